@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+# Real data for tests and benchmarks. Without it, the tests that need it skip.
+ifneq ($(wildcard ../shared/data),)
+export HPCFWI_DATA ?= $(abspath ../shared/data)
+endif
+
+.PHONY: install demo test lint bench-install
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+demo: install
+	$(BIN)/hpcfwi demo runs/demo
+
+test: install
+	$(BIN)/pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench-install: install
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev,bench]'

@@ -1,0 +1,58 @@
+"""Seismic inversion that runs the same job on a laptop or a Ray cluster.
+
+Names are imported when first used, so `import hpcfwi` loads neither torch nor Ray.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hpcfwi.errors import InputError, Stopped
+
+if TYPE_CHECKING:
+    from hpcfwi.formats.models import read_model
+    from hpcfwi.networks import network
+    from hpcfwi.waves.modelling import gradient, simulate
+    from hpcfwi.waves.openfwi import gradient_openfwi, simulate_openfwi
+    from hpcfwi.waves.survey import Survey
+    from hpcfwi.waves.wavelets import ricker
+    from hpcfwi.workflows import plan, run
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "Stopped",
+    "Survey",
+    "gradient",
+    "gradient_openfwi",
+    "network",
+    "plan",
+    "read_model",
+    "ricker",
+    "run",
+    "simulate",
+    "simulate_openfwi",
+]
+
+_HOMES = {
+    "Survey": "waves.survey",
+    "gradient": "waves.modelling",
+    "gradient_openfwi": "waves.openfwi",
+    "network": "networks",
+    "plan": "workflows",
+    "read_model": "formats.models",
+    "ricker": "waves.wavelets",
+    "run": "workflows",
+    "simulate": "waves.modelling",
+    "simulate_openfwi": "waves.openfwi",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hpcfwi' has no attribute {name!r}")
+    return getattr(import_module(f"hpcfwi.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,56 @@
+"""The cores and memory that this process may use, which on a shared node is not the machine's."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+def cores() -> int:
+    """The smallest of the CPU affinity, the container's quota and Slurm's grant."""
+    machine = os.cpu_count() or 1
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else machine]
+    limits += _variable("SLURM_CPUS_PER_TASK") or _variable("SLURM_CPUS_ON_NODE")
+    limits += [quota // period for quota, period in _cgroup("cpu.max")]
+    quotas = zip(_cgroup("cpu/cpu.cfs_quota_us"), _cgroup("cpu/cpu.cfs_period_us"), strict=False)
+    limits += [quota // period for (quota,), (period,) in quotas]
+    return max(1, min(limits))
+
+
+def threads() -> int:
+    """The threads that a library call may start: `cores`, or fewer if the user said so."""
+    return max(1, min([cores(), *_variable("OMP_NUM_THREADS"), *_variable("NUMBA_NUM_THREADS")]))
+
+
+def memory() -> int:
+    """In bytes, the smallest of the machine's memory, the container's limit and Slurm's grant."""
+    limits = [psutil.virtual_memory().total]
+    limits += [size for (size,) in _cgroup("memory.max")]
+    limits += [size for (size,) in _cgroup("memory/memory.limit_in_bytes")]
+    limits += [size << 20 for size in _variable("SLURM_MEM_PER_NODE")]
+    limits += [cores() * size << 20 for size in _variable("SLURM_MEM_PER_CPU")]
+    return min(limits)
+
+
+def _variable(name: str) -> list[int]:
+    value = os.environ.get(name, "")
+    return [int(value)] if value.isdecimal() and int(value) > 0 else []
+
+
+def _cgroup(name: str) -> Iterator[list[int]]:
+    """The numbers in file `name` of this process's control group and of each one above it."""
+    try:
+        groups = Path("/proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    own = Path(next((line[3:] for line in groups if line.startswith("0::")), "/"))
+    for group in (own, *own.parents):
+        try:
+            words = (_CGROUPS / group.relative_to("/") / name).read_text().split()
+        except OSError:
+            continue
+        if words and all(word.isdecimal() for word in words):  # "max" and -1 mean no limit
+            yield [int(word) for word in words]

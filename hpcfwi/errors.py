@@ -1,0 +1,21 @@
+"""The errors and warnings that users meet, named for their problem."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file or key, the cause and the remedy."""
+
+
+class DamagedStoreError(InputError):
+    """Part of a store is missing or fails its checksum."""
+
+
+class RunError(RuntimeError):
+    """A valid job could not be finished. The last checkpoint is intact."""
+
+
+class Stopped(Exception):
+    """A signal asked the run to stop. The same job resumes it."""
+
+
+class AccuracyWarning(UserWarning):
+    """The job runs, but its result is less accurate than it may look."""

@@ -1,0 +1,1 @@
+"""Outside file formats. Units and axis order are converted here and nowhere else."""

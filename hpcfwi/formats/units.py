@@ -1,0 +1,74 @@
+"""Conversion of models to SI units, and refusal of values that cannot be what they claim."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcfwi.arrays import Array, finite_array
+from hpcfwi.errors import InputError
+
+VelocityUnit = Literal["m/s", "km/s", "ft/s"]
+DensityUnit = Literal["kg/m3", "g/cm3"]
+
+TO_SI = {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048, "kg/m3": 1.0, "g/cm3": 1000.0}
+
+# From dry soil to the top of the mantle.
+SLOWEST, FASTEST = 50.0, 9000.0
+
+
+def as_velocity(values: ArrayLike, name: str = "velocity") -> Array:
+    """A 2-D or 3-D model in m/s as float32, or an `InputError` about `name`."""
+    model = finite_array(values, name)
+    check_grid(model, name)
+    check_velocities(model, name)
+    return model
+
+
+def as_density(values: ArrayLike, shape: tuple[int, ...], name: str = "density") -> Array:
+    """A model of `shape` in kg/m³ as float32, or an `InputError` about `name`."""
+    model = finite_array(values, name)
+    if model.shape != shape:
+        raise InputError(
+            f"{name}: has shape {model.shape}, but the velocity has {shape}. Put both on one grid."
+        )
+    low, high = model.min(), model.max()
+    if low > 0 and high < 30:
+        raise InputError(
+            f"{name}: densities span {low:.3g} to {high:.3g}, which looks like g/cm³. "
+            "Set density.unit: g/cm3 in a job, or multiply by 1000."
+        )
+    if low < 1 or high > 30_000:
+        raise InputError(
+            f"{name}: densities span {low:.6g} to {high:.6g} kg/m³, which no rock has. "
+            "Check the unit, and fill in any null values."
+        )
+    return model
+
+
+def check_grid(model: Array, name: str) -> None:
+    if model.ndim not in (2, 3) or min(model.shape) < 2:
+        raise InputError(
+            f"{name}: has shape {model.shape}. A model is (z, x) or (z, y, x), with at least two "
+            "cells along each axis; pick one model, or give a flat file its shape."
+        )
+
+
+def check_velocities(values: Array, name: str, unit_key: str | None = None) -> None:
+    """Refuse velocities that are not in m/s. `unit_key` is the setting that names their unit."""
+    low, high = float(values.min()), float(values.max())
+    if low >= SLOWEST and high <= FASTEST:
+        return
+    span = f"{name}: velocities span {low:.5g} to {high:.5g}"
+    for unit in ("km/s", "ft/s"):
+        if low * TO_SI[unit] >= SLOWEST and high * TO_SI[unit] <= FASTEST:
+            remedy = f"Set {unit_key}: {unit}" if unit_key else f"Multiply by {TO_SI[unit]:g}"
+            raise InputError(f"{span}, which looks like {unit}. {remedy}.")
+    raise InputError(
+        f"{span}, outside {SLOWEST:g} to {FASTEST:g} m/s. Check the unit, and fill in any null "
+        "values."
+    )
+
+
+def to_si(values: Array, unit: str) -> Array:
+    return values if TO_SI[unit] == 1 else values * np.float32(TO_SI[unit])

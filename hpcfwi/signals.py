@@ -1,0 +1,59 @@
+"""Orderly stops. A signal only sets a flag; loops look at it where their work can be saved."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from hpcfwi.errors import Stopped
+
+_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, n)]
+_received: list[signal.Signals] = []
+_watching = False
+
+
+@contextmanager
+def watched() -> Iterator[None]:
+    """Catch SIGINT, SIGTERM and SIGUSR1. A second Ctrl-C interrupts at once."""
+    global _watching
+    if _watching or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    with preserved():
+        for number in _SIGNALS:
+            signal.signal(number, _note)
+        _watching = True
+        try:
+            yield
+        finally:
+            _watching = False
+            _received.clear()
+
+
+@contextmanager
+def preserved() -> Iterator[None]:
+    """Put back the handlers that the block replaces, as `ray.init` does."""
+    handlers = {number: signal.getsignal(number) for number in _SIGNALS}
+    try:
+        yield
+    finally:
+        if threading.current_thread() is threading.main_thread():
+            for number, handler in handlers.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+def requested() -> bool:
+    return bool(_received)
+
+
+def check() -> None:
+    """Raise `Stopped` if a signal has arrived."""
+    if _received:
+        raise Stopped(f"Stopped by {_received[0].name}. The same command resumes the run.")
+
+
+def _note(number: int, frame: Any) -> None:
+    if number == signal.SIGINT and signal.SIGINT in _received:
+        raise KeyboardInterrupt
+    _received.append(signal.Signals(number))

@@ -1,0 +1,72 @@
+"""One Ray cluster and one S3 server for the whole run, and nothing that leaves this machine."""
+
+import os
+import shutil
+import tempfile
+import uuid
+from pathlib import Path
+
+import pytest
+
+from tests import servers, support
+
+
+def pytest_configure(config):
+    home = tempfile.mkdtemp()
+    config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
+    servers.isolate(home)
+
+
+@pytest.fixture(scope="session")
+def ray_cluster():
+    """It claims three cores, so that three workers can be tested on two."""
+    from hpcfwi.distributed import runtime
+    from hpcfwi.distributed.compute import Node
+
+    with runtime.embedded(Node(cores=3, gpus=0, memory=8 * 10**9)):
+        yield
+
+
+@pytest.fixture(scope="session")
+def s3_server(tmp_path_factory):
+    with servers.seaweedfs(tmp_path_factory.mktemp("s3")) as bucket:
+        yield bucket
+
+
+@pytest.fixture
+def s3(s3_server):
+    return f"{s3_server}/{uuid.uuid4().hex}"
+
+
+@pytest.fixture(params=["disk", "s3"])
+def anywhere(request, tmp_path):
+    return str(tmp_path) if request.param == "disk" else request.getfixturevalue("s3")
+
+
+@pytest.fixture(scope="session")
+def data():
+    if "HPCFWI_DATA" not in os.environ:
+        pytest.skip("needs real data: set HPCFWI_DATA")
+    return Path(os.environ["HPCFWI_DATA"])
+
+
+@pytest.fixture(scope="session")
+def shots(tmp_path_factory):
+    """A folder with true.npy, start.npy and the simulate run `shots`."""
+    return support.make_shots(tmp_path_factory.mktemp("shots"))
+
+
+@pytest.fixture(scope="session")
+def models(tmp_path_factory):
+    """A store of 50 generated models."""
+    return support.make_models(tmp_path_factory.mktemp("models") / "models.zarr")
+
+
+@pytest.fixture(scope="session")
+def prior(tmp_path_factory, models):
+    """A finished train run."""
+    import hpcfwi
+
+    folder = tmp_path_factory.mktemp("prior")
+    hpcfwi.run(support.train_job(models, folder, epochs=30))
+    return folder

@@ -1,0 +1,1 @@
+"""Surveys, wavelets and the wave engines. `docs/waves.md` says what is calculated."""

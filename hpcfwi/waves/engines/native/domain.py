@@ -1,0 +1,188 @@
+"""A shot laid out in memory for the kernels, inside a PML or OpenFWI's sponge."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hpcfwi.arrays import Array
+from hpcfwi.waves.engines.base import Shot
+from hpcfwi.waves.engines.native import loops
+from hpcfwi.waves.engines.native.reach import active_boxes
+from hpcfwi.waves.engines.native.simd import LANES
+from hpcfwi.waves.engines.native.steps import Grid, PmlAxis, PmlEdges, SpongeEdges
+from hpcfwi.waves.stations import Stations
+from hpcfwi.waves.stencil import STENCILS
+from hpcfwi.waves.window import Window
+
+_PAGE = 1024  # floats
+
+
+class Domain(ABC):
+    """The model and its border, with halo rows above and below and a gap between rows.
+
+    Args:
+        border: Cells added around the model by repeating its edges.
+        lead: Cells of the gap that come before each row; `trail` or more come after it.
+    """
+
+    forward: ClassVar[Callable[..., None]]
+    backward: ClassVar[Callable[..., None]]
+    forward_fields: ClassVar[int]
+    backward_fields: ClassVar[int]
+
+    def __init__(self, shot: Shot, border: int, lead: int, trail: int) -> None:
+        self.shot = shot
+        self.divisor, weights = STENCILS[shot.order]
+        self.radius = len(weights) - 1
+        start = np.array([0 if shot.free_surface else -border, -border])
+        self.window = Window(shot.velocity.shape, start, np.add(shot.velocity.shape, border))
+        self.velocity = self.window.take(shot.velocity)
+        height, width = self.velocity.shape
+        halo = self.radius + 2
+        self.shape = height + 2 * halo, _round_up(lead + width + trail, LANES)
+        self.inside = slice(halo, halo + height), slice(lead, lead + width)
+        self.origin = np.array([halo, lead]) - start  # of the model's first cell
+
+        courant = self.fields(1)[0]
+        cells_a_step = self.velocity * np.float32(shot.step / shot.spacing)
+        self.view(courant)[:] = cells_a_step**2 / np.float32(self.divisor)
+        if shot.free_surface:
+            self.view(courant)[0] = 0
+        flux_weights = np.cumsum(weights[:0:-1])[::-1]
+        self.grid = Grid(
+            self.shape[1], courant, *(tuple(np.array(w, "f4")) for w in (weights, flux_weights))
+        )
+        self.source, self.receivers = self._taps(shot.source), self._taps(shot.receivers)
+        boxes = active_boxes(
+            np.pad(cells_a_step.max(axis=1), halo, mode="edge"),
+            shot.steps,
+            shot.source.shifted(self.origin),
+            shot.receivers.shifted(self.origin),
+        )
+        self.boxes = self._fit(boxes)
+        self.boxes[:, 2] -= self.boxes[:, 2] % LANES
+        self.boxes[:, 3] = np.maximum(_round_up(self.boxes[:, 3], LANES), self.boxes[:, 2])
+
+    @abstractmethod
+    def edges(self, state: Array) -> Any:
+        """The kernels' boundary argument. Rows of `state` after the two time levels are its own."""
+
+    @abstractmethod
+    def _fit(self, boxes: Array) -> Array:
+        """Limit the boxes to the cells that the kernels may update."""
+
+    def fields(self, count: int) -> Array:
+        """Zeroed `(count, size)` fields that start on a cache line.
+
+        Each starts elsewhere in its memory page, or they would compete for the same cache sets.
+        """
+        size = _round_up(math.prod(self.shape), _PAGE) + 112
+        buffer = np.zeros(count * size + 16, np.float32)
+        skip = -buffer.ctypes.data % 64 // 4
+        return buffer[skip : skip + count * size].reshape(count, size)
+
+    def view(self, field: Array) -> Array:
+        """The model and its border within a flat field."""
+        return field[: math.prod(self.shape)].reshape(self.shape)[self.inside]
+
+    @property
+    def updates(self) -> int:
+        """The cell updates of one pass, without the gaps between rows."""
+        rows, columns = (
+            np.diff(self.boxes[1:, 2 * axis : 2 * axis + 2].clip(span.start, span.stop)).clip(0)
+            for axis, span in enumerate(self.inside)
+        )
+        return int((rows * columns).sum())
+
+    def _taps(self, stations: Stations) -> loops.Taps:
+        row, column = (stations.first + self.origin).T
+        across = np.zeros((len(stations), LANES), np.float32)
+        across[:, : stations.weights.shape[2]] = stations.weights[:, 1]
+        rows, down = stations.count[:, 0].copy(), stations.weights[:, 0].copy()
+        return loops.Taps(row * self.shape[1] + column, rows, down, across)
+
+
+class PmlDomain(Domain):
+    forward = staticmethod(loops.pml_forward)
+    backward = staticmethod(loops.pml_backward)
+    forward_fields, backward_fields = 6, 8
+
+    def __init__(self, shot: Shot) -> None:
+        super().__init__(shot, shot.pml.cells, lead=1, trail=max(shot.order // 2 - 1, 1))
+        self._axes = self._profiles(0), self._profiles(1)
+
+    def edges(self, state: Array) -> PmlEdges:
+        # Only the adjoint has scratch fields; the forward kernel never touches what it is given.
+        z = PmlAxis(*self._axes[0], state[2], state[3], state[-2])
+        x = PmlAxis(*self._axes[1], state[4], state[5], state[-1])
+        return PmlEdges(z, x, int(self.origin[0]) if self.shot.free_surface else 0)
+
+    def _fit(self, boxes: Array) -> Array:
+        # One row more at each end holds the flux through the outer wall.
+        top = self.inside[0].start + (1 if self.shot.free_surface else -1)
+        boxes[:, :2] = boxes[:, :2].clip(top, self.inside[0].stop + 1)
+        boxes[:, 2:] = boxes[:, 2:].clip(0, self.shape[1])
+        return boxes
+
+    def _profiles(self, axis: int) -> tuple[int, int, Array, Array, Array, Array]:
+        """The span free of layers, and the filters' coefficients, with Deepwave's profile.
+
+        The damping σ grows with the square of the depth into the layer, to reflect 0.1 % at
+        normal incidence. The frequency shift α falls from π × frequency to zero.
+        """
+        shot, pml, inside = self.shot, self.shot.pml, self.inside[axis]
+        first = self.origin[axis]
+        last = first + shot.velocity.shape[axis] - 1
+        # The adjoint reads `a_half` one position early, so the arrays start inside a longer one.
+        position = np.arange(-LANES, self.shape[axis]) + np.array([[0], [0.5]])
+        depth = (np.maximum(first - position, position - last) / pml.cells).clip(0, 1)
+        depth[(position < inside.start - 0.5) | (position > inside.stop - 0.5)] = 0
+        if axis == 0 and shot.free_surface:
+            depth[position < first] = 0
+        sigma = 1.5 * math.log(1000) * pml.velocity / (pml.cells * shot.spacing) * depth**2
+        rate = sigma + np.pi * pml.frequency * (1 - depth)
+        decay = np.where(depth > 0, np.exp(-rate * shot.step), 0)
+        a, b = (part.astype("f4")[:, LANES:] for part in (decay, sigma / rate * (decay - 1)))
+        unit = LANES if axis else 1
+        inner = 0 if axis == 0 and shot.free_surface else _round_up(first + self.radius, unit)
+        outer = max((last + 1 - self.radius) // unit * unit, inner)
+        if outer == inner and axis:  # the layers' spans meet, so make them one
+            inner = outer = self.shape[1]
+        return int(inner), int(outer), a[0], b[0], a[1], b[1]
+
+
+class SpongeDomain(Domain):
+    """OpenFWI's boundary: 120 damped cells on each side, and opposite edges joined."""
+
+    forward = staticmethod(loops.sponge_forward)
+    backward = staticmethod(loops.sponge_backward)
+    forward_fields, backward_fields = 2, 2
+
+    def __init__(self, shot: Shot) -> None:
+        super().__init__(shot, shot.pml.cells, lead=0, trail=shot.order)
+        cells, (rows, columns) = shot.pml.cells, self.inside
+        peak = 1.5 * math.log(1e7) * shot.pml.velocity / ((cells - 1) * shot.spacing)
+        ramp = peak * shot.step * np.linspace(0, 1, cells) ** 2
+        down, across = np.zeros(self.shape[0], "f4"), np.zeros(self.shape[1], "f4")
+        for profile, span in ((down, rows), (across, columns)):
+            profile[span][:cells], profile[span][-cells:] = ramp[::-1], ramp
+        between = np.zeros_like(across)  # in the corners the side profile stands alone
+        between[columns][cells:-cells] = 1
+        self._edges = SpongeEdges(down, across, between, rows.start, rows.stop, columns.stop)
+
+    def edges(self, state: Array) -> SpongeEdges:
+        return self._edges
+
+    def _fit(self, boxes: Array) -> Array:
+        for axis, span in enumerate(self.inside):
+            ends = boxes[:, 2 * axis : 2 * axis + 2]
+            wraps = (ends[:, 0] <= span.start) | (ends[:, 1] >= span.stop)
+            ends[wraps] = span.start, span.stop
+        return boxes
+
+
+def _round_up(value: Any, unit: int) -> Any:
+    return -(-value // unit) * unit

@@ -1,0 +1,51 @@
+"""Moving a model to a coarser grid, and a gradient back."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from hpcfwi.arrays import Array
+
+_LOBES = 3
+_MARGIN = 2
+
+
+class Regrid:
+    """Lanczos resampling to cells `factor` times as large.
+
+    The new grid reaches `margin[axis]` cells before the model, and a few beyond it. Otherwise its
+    edge, which the boundary repeats, would be a blend of the model's edge and what lies inside.
+    """
+
+    def __init__(self, shape: tuple[int, ...], factor: float, free_surface: bool) -> None:
+        self.margin = np.full(len(shape), 0 if factor == 1 else _MARGIN)
+        self.margin[0] *= not free_surface
+        axes = zip(shape, self.margin, strict=True) if factor != 1 else ()
+        self._matrices = [_lanczos(length, factor, margin) for length, margin in axes]
+        self._transposes = [matrix.T.tocsr() for matrix in self._matrices]
+        self.shape = tuple(matrix.shape[0] for matrix in self._matrices) or shape
+
+    def apply(self, values: Array) -> Array:
+        return _along_axes(self._matrices, values)
+
+    def adjoint(self, values: Array) -> Array:
+        return _along_axes(self._transposes, values)
+
+
+def _lanczos(length: int, factor: float, margin: int) -> sparse.csr_array:
+    centres = factor * np.arange(-margin, round((length - 1) / factor) + 1 + _MARGIN)[:, None]
+    reach = math.ceil(_LOBES * factor)
+    cells = np.round(centres).astype(int) + np.arange(-reach, reach + 1)
+    distance = (cells - centres) / factor
+    weights = np.sinc(distance) * np.sinc(distance / _LOBES) * (abs(distance) < _LOBES)
+    weights /= weights.sum(axis=1, keepdims=True)
+    places = np.indices(cells.shape)[0].ravel(), cells.clip(0, length - 1).ravel()
+    return sparse.csr_array((weights.ravel(), places), (len(centres), length), np.float32)
+
+
+def _along_axes(matrices: list[sparse.csr_array], values: Array) -> Array:
+    for matrix in matrices:  # each pass does the first axis and moves it to the end
+        result = matrix @ values.reshape(len(values), -1)
+        values = np.ascontiguousarray(result.T).reshape(*values.shape[1:], -1)
+    return values

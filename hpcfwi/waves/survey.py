@@ -1,0 +1,91 @@
+"""Where sources and receivers stand, and what the sources emit."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcfwi.arrays import Array, finite_array, positive_number
+from hpcfwi.errors import InputError
+
+
+class Survey:
+    """Shots with one source each.
+
+    Args:
+        sources: `(shot, 2)` positions `(z, x)` in metres from the model's first cell, or
+            `(shot, 3)` positions `(z, y, x)`. They may fall between cells.
+        receivers: `(receiver, 2 or 3)` positions for all shots, or `(shot, receiver, 2 or 3)`.
+        wavelet: `(time,)` samples of the source. The recording is as long.
+        dt: The interval of the wavelet and of the recording, in s.
+    """
+
+    def __init__(
+        self, sources: ArrayLike, receivers: ArrayLike, wavelet: ArrayLike, dt: float
+    ) -> None:
+        self.sources = finite_array(sources, "sources", np.float64)
+        self._spreads = finite_array(receivers, "receivers", np.float64)
+        self.wavelet = finite_array(wavelet, "wavelet")
+        self.dt = positive_number(dt, "dt", "s")
+        if self.sources.ndim != 2 or self.sources.shape[1] not in (2, 3):
+            raise InputError(
+                f"sources: has shape {self.sources.shape}. Give a list of (z, x) or (z, y, x)."
+            )
+        shots, axes = self.sources.shape
+        shape = self._spreads.shape
+        if len(shape) < 2 or shape[-1] != axes or shape[:-2] not in ((), (shots,)):
+            raise InputError(
+                f"receivers: has shape {shape}. Give (receiver, {axes}) for all shots, "
+                f"or ({shots}, receiver, {axes})."
+            )
+        if self.wavelet.ndim != 1 or len(self.wavelet) < 2:
+            raise InputError(f"wavelet: has shape {self.wavelet.shape}. Give one time series.")
+
+    @property
+    def receivers(self) -> Array:
+        """`(shot, receiver, 2 or 3)` positions, read-only."""
+        return np.broadcast_to(self._spreads, (self.shots, *self._spreads.shape[-2:]))
+
+    @property
+    def shots(self) -> int:
+        return len(self.sources)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The shape of the gathers: `(shot, time, receiver)`."""
+        return self.shots, len(self.wavelet), self._spreads.shape[-2]
+
+    def moved(self, offset: Array, wavelet: Array, dt: float) -> "Survey":
+        """The same stations `offset` metres further on, with another source."""
+        return Survey(self.sources + offset, self._spreads + offset, wavelet, dt)
+
+    def check_inside(self, shape: tuple[int, ...], spacing: float, free_surface: bool) -> None:
+        """Refuse stations that a model of this shape and spacing cannot hold."""
+        if len(shape) != self.sources.shape[1]:
+            raise InputError(
+                f"survey: its positions are {self.sources.shape[1]}-D but the model is "
+                f"{len(shape)}-D. Give (z, x) for a 2-D model and (z, y, x) for a 3-D one."
+            )
+        extent = (np.array(shape) - 1) * spacing
+        slack = 1e-3 * spacing
+        for name, positions in (("sources", self.sources), ("receivers", self._spreads)):
+            points = positions.reshape(-1, len(shape))
+            low, high = points.min(axis=0), points.max(axis=0)
+            if (low < -slack).any() or (high > extent + slack).any():
+                raise InputError(
+                    f"survey.{name}: some lie outside the model. They span {_spans(low, high)}; "
+                    f"the model spans {_spans(0 * extent, extent)}. Move them, or check the "
+                    "model's spacing and axis order."
+                )
+            if free_surface and low[0] < slack:
+                raise InputError(
+                    f"survey.{name}: some lie on the free surface, where the pressure is always "
+                    f"zero, so they would be silent. Lower them, for example to z = {spacing:g} m."
+                )
+
+    def __repr__(self) -> str:
+        shots, samples, receivers = self.shape
+        return f"<Survey: {shots} shots, {receivers} receivers, {samples} × {self.dt:g} s>"
+
+
+def _spans(low: Array, high: Array) -> str:
+    axes = "zx" if len(low) == 2 else "zyx"
+    return ", ".join(f"{n} {a:.10g} to {b:.10g} m" for n, a, b in zip(axes, low, high, strict=True))

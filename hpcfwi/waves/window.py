@@ -1,0 +1,42 @@
+"""A block of cells that may be smaller than the model, or reach beyond its edges."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfwi.arrays import Array
+
+
+@dataclass(frozen=True)
+class Window:
+    """Cells `start` up to `stop` of a model, which continues beyond its edges by repeating them."""
+
+    model_shape: tuple[int, ...]
+    start: Array
+    stop: Array
+
+    def take(self, model: Array) -> Array:
+        beyond = self._beyond()
+        return (
+            np.pad(model[self._inside()], beyond, "edge") if beyond.any() else model[self._inside()]
+        )
+
+    def fold(self, values: Array) -> Array:
+        """The adjoint of `take`: values beyond an edge add to the edge's cells."""
+        for axis, (before, after) in enumerate(self._beyond()):
+            if before or after:
+                lines = values.swapaxes(0, axis)
+                end = len(lines) - after
+                kept = lines[before:end].copy(order="K")
+                kept[0] += lines[:before].sum(axis=0)
+                kept[-1] += lines[end:].sum(axis=0)
+                values = kept.swapaxes(0, axis)
+        result = np.zeros(self.model_shape, values.dtype)
+        result[self._inside()] = values
+        return result
+
+    def _inside(self) -> tuple[slice, ...]:
+        return tuple(map(slice, np.maximum(self.start, 0), self.stop))
+
+    def _beyond(self) -> Array:
+        return np.maximum(np.column_stack([-self.start, self.stop - self.model_shape]), 0)

@@ -1,0 +1,71 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+import hpcfwi
+from hpcfwi.waves.bands import Band
+from hpcfwi.waves.modelling import checked_solver
+from hpcfwi.waves.physics import Physics
+from hpcfwi.waves.regrid import Regrid
+from hpcfwi.waves.window import Window
+from tests.support import difference, layered
+from tests.waves.test_accuracy import analytic
+
+TRUTH = np.kron(layered(), np.ones((3, 3), "f4"))
+SURVEY = hpcfwi.Survey(
+    [(9, 301)], [(9, x) for x in range(0, 860, 12)], hpcfwi.ricker(20, 400, 0.002), 0.002
+)
+
+
+def band_of(cutoff, coarsen=True, **physics):
+    solver = checked_solver(TRUTH, 4, SURVEY, Physics(**physics))
+    band = Band.of(replace(solver, top_velocity=3500), cutoff, 1800, solver.step, coarsen)
+    return band, band.filter(solver.simulate(TRUTH, 0), 0)
+
+
+@pytest.mark.parametrize("free_surface", [False, True])
+@pytest.mark.parametrize("cutoff", [6, 14, 38])
+def test_a_coarse_band_reproduces_the_filtered_data_for_less_work(cutoff, free_surface):
+    band, filtered = band_of(cutoff, free_surface=free_surface)
+    misfit, _ = band.misfit(filtered, 0)(band.solver.simulate(band.coarsen(TRUTH)[0], 0))
+    assert np.sqrt(2 * misfit) < 0.03 * np.linalg.norm(filtered)
+    fine = band_of(cutoff, coarsen=False)[0].solver
+    assert band.solver.cells * band.solver.steps < 0.2 * fine.cells * fine.steps
+
+
+def test_the_largest_step_is_exact_for_data_without_time_dispersion():
+    survey = hpcfwi.Survey([(300, 50)], [(300, 1500)], hpcfwi.ricker(20, 500, 0.002), 0.002)
+    velocity = np.full((61, 161), 2000, "f4")
+    solver = checked_solver(velocity, 10, survey, Physics(order=8))
+    band, nature = Band.of(solver, 30, 2000, coarsen=False), analytic(survey, 2000)
+    assert band.solver.step > solver.step
+    assert difference(solver.simulate(velocity, 0), nature) > 0.1
+    assert difference(band.solver.simulate(velocity, 0), band.filter(nature, 0)) < 0.005
+
+
+def test_the_gradient_comes_back_to_the_models_grid():
+    band, filtered = band_of(12)
+    start = gaussian_filter(TRUTH, 15)
+
+    def objective(velocity):
+        coarse, back = band.coarsen(velocity.astype("f4"))
+        misfit, gradient = band.solver.gradient(coarse, 0, band.misfit(filtered, 0))
+        return misfit, back(gradient)
+
+    direction = 100 * gaussian_filter(np.random.default_rng(0).normal(size=start.shape), 8)
+    slope = (objective(start + direction)[0] - objective(start - direction)[0]) / 2
+    assert np.vdot(objective(start)[1], direction) == pytest.approx(slope, rel=0.005)
+
+
+@pytest.mark.parametrize("shape", [(31, 47), (17, 20, 23)])
+def test_regrid_and_window_pass_the_dot_test(shape):
+    random = np.random.default_rng(0)
+    regrid = Regrid(shape, 2.37, free_surface=False)
+    window = Window(shape, np.array([-3, 4, -2][: len(shape)]), np.array([9, 50, 25][: len(shape)]))
+    model = random.normal(size=shape)
+    for forward, adjoint in ((regrid.apply, regrid.adjoint), (window.take, window.fold)):
+        other = random.normal(size=forward(model).shape)
+        assert np.vdot(forward(model), other) == pytest.approx(np.vdot(model, adjoint(other)))
+        assert np.allclose(forward(np.ones(shape)), 1)

@@ -1,0 +1,76 @@
+import re
+import warnings
+
+import numpy as np
+import pytest
+
+import hpcfwi
+from hpcfwi.errors import AccuracyWarning
+from tests.support import layered
+
+WAVELET = hpcfwi.ricker(12, 200, 0.002)
+
+
+def simulate(velocity=None, spacing=10, sources=((10, 50),), receivers=((10, 300),), **options):
+    survey = hpcfwi.Survey(sources, receivers, WAVELET, 0.002)
+    return hpcfwi.simulate(layered() if velocity is None else velocity, spacing, survey, **options)
+
+
+def test_ricker_has_a_unit_peak_at_one_and_a_half_periods():
+    wavelet = hpcfwi.ricker(15, samples=1500, dt=0.001)
+    assert (wavelet.argmax(), wavelet.max(), wavelet.dtype) == (100, 1, np.float32)
+    assert np.abs(np.fft.rfft(wavelet, 10_000)).argmax() == 150
+
+
+def test_receivers_may_differ_between_shots():
+    sources, spreads = [(10, 50), (10, 500)], [[(10, 100), (20, 200)], [(15, 600), (10, 3)]]
+    together = simulate(sources=sources, receivers=spreads)
+    assert together.shape == (2, 200, 2)
+    assert np.array_equal(together[1], simulate(sources=sources[1:], receivers=spreads[1])[0])
+
+
+@pytest.mark.parametrize("engine", ["native", "deepwave"])
+def test_any_array_layout_gives_the_same_result(engine):
+    odd = np.asfortranarray(layered()[::-1].astype(">i4"))[::-1]
+    odd.flags.writeable = False
+    assert np.array_equal(simulate(odd, engine=engine), simulate(engine=engine))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"velocity": layered() / 1000}, "looks like km/s"),
+        ({"velocity": layered() * 4}, "looks like ft/s"),
+        ({"velocity": np.where(layered() > 2500, np.nan, 2000)}, "NaN"),
+        ({"velocity": layered() - 1800}, "null values"),
+        ({"velocity": layered().ravel()}, "a flat file"),
+        ({"velocity": layered()[None].repeat(3, 0)}, "2-D but the model is 3-D"),
+        ({"spacing": 0}, "positive"),
+        ({"spacing": 100}, "cannot carry the wavelet's peak frequency of 12 Hz"),
+        (
+            {"sources": [(10, 512345.6)]},
+            "x 512345.6 to 512345.6 m; the model spans z 0 to 390 m, x 0 to 710 m",
+        ),
+        ({"receivers": [(-1, 0)]}, "receivers: some lie outside"),
+        ({"receivers": [(0, 10)], "free_surface": True}, "silent"),
+        ({"receivers": [[(0, 10)], [(0, 10), (0, 20)]]}, "differ in length"),
+        ({"sources": (10, 50)}, "list of"),
+        ({"engine": "deepwav"}, "Did you mean deepwave"),
+        ({"engine": "native", "density": layered()}, "does not cover variable density"),
+        ({"density": layered() / 1000}, "g/cm"),
+        ({"order": 3}, "2, 4, 6 or 8"),
+        ({"freesurface": True}, "Did you mean free_surface"),
+        ({"device": "cuda:99"}, "finds no"),
+    ],
+)
+def test_refusals(arguments, message):
+    with pytest.raises(hpcfwi.InputError, match=re.escape(message)):
+        simulate(**arguments)
+
+
+def test_a_dispersive_grid_warns_with_a_spacing_that_does_not():
+    with pytest.warns(AccuracyWarning, match="dispersive") as caught:
+        simulate(spacing=20)
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        simulate(spacing=float(re.search(r"spacing of ([\d.]+) m", str(caught[0].message))[1]))

@@ -1,0 +1,1 @@
+"""Stores, run folders and checkpoints, at any fsspec URL. `docs/storage.md` has the layouts."""

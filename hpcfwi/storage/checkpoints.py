@@ -1,0 +1,81 @@
+"""Checkpoints: a safetensors file, and a JSON file that is written after it and vouches for it."""
+
+import hashlib
+import re
+import time
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import safetensors.numpy
+
+from hpcfwi import files
+from hpcfwi.arrays import Array
+from hpcfwi.errors import DamagedStoreError, InputError
+from hpcfwi.storage.versions import check_version
+
+FORMAT_VERSION = 1
+_KEPT = 2
+
+
+class Checkpoint(NamedTuple):
+    arrays: dict[str, Array]
+    facts: dict[str, Any]
+
+
+def save_checkpoint(stem: str, checkpoint: Checkpoint) -> None:
+    """Write `stem.safetensors`, then `stem.json`."""
+    arrays = {name: np.asarray(array, order="C") for name, array in checkpoint.arrays.items()}
+    content = safetensors.numpy.save(arrays)
+    files.write_bytes(f"{stem}.safetensors", content)
+    header = {"format_version": FORMAT_VERSION, "sha256": hashlib.sha256(content).hexdigest()}
+    files.write_json(f"{stem}.json", checkpoint.facts | header)
+
+
+def load_checkpoint(stem: str) -> Checkpoint:
+    try:
+        facts = files.read_json(f"{stem}.json")
+        content = files.read_bytes(f"{stem}.safetensors")
+    except InputError as error:
+        raise DamagedStoreError(str(error)) from None
+    check_version(f"{stem}.json", facts.get("format_version"), FORMAT_VERSION)
+    if hashlib.sha256(content).hexdigest() != facts["sha256"]:
+        raise DamagedStoreError(f"{stem}.safetensors: fails its checksum. Restore it from a copy.")
+    return Checkpoint(safetensors.numpy.load(content), facts)
+
+
+class Checkpoints:
+    """The last two checkpoints of a run, and the clock that says when the next is due."""
+
+    def __init__(self, url: str, interval: float = 0) -> None:
+        self.url, self.interval = url, interval
+        self._saved = time.monotonic()
+
+    def due(self) -> bool:
+        return time.monotonic() - self._saved >= self.interval
+
+    def save(self, step: int, checkpoint: Checkpoint) -> None:
+        save_checkpoint(f"{self.url}/{step:09d}", checkpoint)
+        kept = [stem for stem in self._stems() if int(stem) <= step][-_KEPT:]
+        for name in files.names_in(self.url):
+            if re.fullmatch(r"\d{9}\.(json|safetensors)", name) and name[:9] not in kept:
+                files.remove(f"{self.url}/{name}")
+        self._saved = time.monotonic()
+
+    def latest(self) -> Checkpoint | None:
+        """The newest whole checkpoint, or None if the run has written none."""
+        stems = self._stems()
+        for stem in reversed(stems):
+            try:
+                return load_checkpoint(f"{self.url}/{stem}")
+            except DamagedStoreError:
+                if stem == stems[0]:
+                    raise DamagedStoreError(
+                        f"{self.url}: every checkpoint is damaged. Restore one, or remove this "
+                        "folder to start again."
+                    ) from None
+                warnings.warn(f"Checkpoint {stem} is damaged; using the one before.", stacklevel=2)
+        return None
+
+    def _stems(self) -> list[str]:
+        return [name[:9] for name in files.names_in(self.url) if re.fullmatch(r"\d{9}\.json", name)]

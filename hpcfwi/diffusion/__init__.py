@@ -1,0 +1,1 @@
+"""The diffusion prior: its noise schedule, and its use on whole models."""

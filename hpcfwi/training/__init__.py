@@ -1,0 +1,1 @@
+"""One training loop for every network. A task supplies its inputs, its loss and its scores."""

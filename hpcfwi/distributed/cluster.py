@@ -1,0 +1,75 @@
+"""The one door through which workflows reach workers."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any, Self
+
+from hpcfwi import files, signals
+from hpcfwi.distributed import runtime
+from hpcfwi.distributed.compute import Compute, Node, Placement, place
+from hpcfwi.distributed.pool import LocalPool, Pool
+
+if TYPE_CHECKING:
+    from hpcfwi.training.loop import Report, Training
+
+
+class Cluster:
+    """The Ray that is already running, the one at an address, or one started when first needed."""
+
+    def __init__(self, compute: Compute) -> None:
+        self.compute = compute
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        address = self.compute.cluster_address
+        if address and not runtime.is_running():
+            self._stack.enter_context(runtime.joined(address))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def place(self, useful: int, gpu: bool = True) -> Placement:
+        """The workers for a job that can keep `useful` of them busy."""
+        running = runtime.is_running()
+        nodes = runtime.cluster_nodes() if running else [Node.local()]
+        local = len(nodes) == 1 and not self.compute.cluster_address
+        return place(self.compute, nodes, local=local, useful=useful, gpu=gpu)
+
+    def check_shared(self, *urls: str) -> None:
+        """Refuse local folders that some node of the cluster cannot see."""
+        if runtime.is_running() and len(runtime.cluster_nodes()) > 1:
+            from hpcfwi.distributed.shared_paths import check_visible
+
+            check_visible([url for url in urls if files.is_local(url)])
+
+    def start(self) -> None:
+        if not runtime.is_running():
+            self._stack.enter_context(runtime.embedded(Node.local()))
+        signals.check()
+
+    @contextmanager
+    def pool(self, placement: Placement, work: Any) -> Iterator[Pool]:
+        """Workers that each hold a copy of `work`, and call its methods."""
+        if placement.in_process:
+            yield LocalPool(work)
+            return
+        self.start()
+        from hpcfwi.distributed.actors import ActorPool
+
+        pool = ActorPool(work, placement)
+        try:
+            yield pool
+        finally:
+            pool.close()
+
+    def train(self, placement: Placement, training: "Training", report: "Report") -> None:
+        if placement.in_process:
+            from hpcfwi.training.loop import train_alone
+
+            train_alone(training, placement.device, report)
+            return
+        self.start()
+        from hpcfwi.distributed.trainer import train_with_ray
+
+        train_with_ray(training, placement, report)

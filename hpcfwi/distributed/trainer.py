@@ -1,0 +1,132 @@
+"""The training loop on Ray Train workers, with DDP over gloo or NCCL.
+
+The loop keeps its own checkpoints in the run folder. Ray Train places the workers, joins them in
+a process group, and restarts them when one is lost.
+"""
+
+import contextlib
+import logging
+import tempfile
+import threading
+import time
+from concurrent.futures import Future
+from typing import Any
+
+import ray
+import ray.train
+import ray.train.torch
+from ray.exceptions import RayError
+
+from hpcfwi import signals
+from hpcfwi.distributed.compute import Placement
+from hpcfwi.distributed.rendezvous import FileRendezvous
+from hpcfwi.distributed.runtime import cluster_nodes, enter_worker
+from hpcfwi.errors import InputError, RunError
+from hpcfwi.training.loop import Report, Team, Training, train
+
+_RESTARTS = 3
+_POLL_SECONDS = 0.5
+_SECONDS_TO_SAVE = 20
+
+
+class _Mailbox:
+    """Carries progress and errors to the driver, and its wish to stop to the workers."""
+
+    def __init__(self) -> None:
+        self.latest: tuple[int, str] | None = None
+        self.error: Exception | None = None
+        self.stop = False
+
+    def post(self, progress: tuple[int, str] | None) -> bool:
+        self.latest = progress or self.latest
+        return self.stop
+
+    def fail(self, error: Exception) -> None:
+        self.error, self.stop = self.error or error, True
+
+    def collect(self, stop: bool) -> tuple[tuple[int, str] | None, Exception | None]:
+        self.stop |= stop
+        latest, self.latest = self.latest, None
+        return latest, self.error
+
+
+def train_with_ray(training: Training, placement: Placement, report: Report) -> None:
+    logging.getLogger("ray.train").setLevel(logging.ERROR)
+    mailbox: Any = ray.remote(num_cpus=0)(_Mailbox).remote()
+    resources = {"CPU": 1.0, "GPU": placement.gpus_per_worker}
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        backend = "nccl" if placement.device == "cuda" else "gloo"
+        one_node = len(cluster_nodes()) == 1
+        trainer = ray.train.torch.TorchTrainer(
+            _worker,
+            train_loop_config={"training": training, "mailbox": mailbox},
+            torch_config=FileRendezvous(backend, folder=scratch) if one_node else None,
+            scaling_config=ray.train.ScalingConfig(
+                num_workers=placement.workers,
+                use_gpu=placement.device == "cuda",
+                resources_per_worker={name: n for name, n in resources.items() if n},
+            ),
+            run_config=ray.train.RunConfig(
+                storage_path=scratch, failure_config=ray.train.FailureConfig(_RESTARTS)
+            ),
+        )
+        try:
+            _follow(_in_background(trainer.fit), mailbox, report)
+        except RayError as error:
+            signals.check()  # a scheduler's SIGTERM reaches the workers too
+            raise RunError(f"Training failed: {error}") from error
+        finally:
+            with contextlib.suppress(RayError):
+                ray.kill(mailbox)
+
+
+def _follow(fit: Future[Any], mailbox: Any, report: Report) -> None:
+    deadline = float("inf")
+    while time.monotonic() < deadline:
+        finished = fit.done()
+        if signals.requested():
+            deadline = min(deadline, time.monotonic() + _SECONDS_TO_SAVE)
+        with contextlib.suppress(ray.exceptions.GetTimeoutError):
+            latest, error = ray.get(mailbox.collect.remote(signals.requested()), timeout=5)
+            if latest:
+                report(*latest)
+            if finished:
+                signals.check()
+                if failure := error or fit.exception():
+                    raise error or RunError(f"Training failed: {failure}")
+                return
+        time.sleep(_POLL_SECONDS)
+    signals.check()
+
+
+def _worker(config: dict[str, Any]) -> None:
+    enter_worker()
+    mailbox, context = config["mailbox"], ray.train.get_context()
+    if ray.get(mailbox.post.remote(None)):  # restarted after an error that would only recur
+        return
+    team = Team(
+        rank=context.get_world_rank(),
+        size=context.get_world_size(),
+        device=ray.train.torch.get_device(),
+        wrap=ray.train.torch.prepare_model,
+        report=lambda *progress: ray.get(mailbox.post.remote(progress)),
+    )
+    try:
+        train(config["training"], team)
+    except (InputError, RunError) as error:
+        ray.get(mailbox.fail.remote(error))
+        raise
+
+
+def _in_background(function: Any) -> Future[Any]:
+    """`fit` blocks, and in the main thread it would also take over Ctrl-C."""
+    future: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

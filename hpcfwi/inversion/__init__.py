@@ -1,0 +1,1 @@
+"""Full-waveform inversion. It is given an objective, and does not know where that runs."""

@@ -1,0 +1,51 @@
+"""Adam (Kingma and Ba, 2015), adapted to velocity models."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from hpcfwi.arrays import Array
+
+_KEEP_MEAN, _KEEP_POWER = 0.6, 0.95  # more momentum makes the well-lit cells oscillate
+_WARM_UP_STEPS = 4  # at first, every cell would move by a full step
+_NEIGHBOURHOOD = 0.25  # wavelengths
+_WATER_LEVEL = 0.001
+
+
+class Moments(NamedTuple):
+    mean: Array
+    power: Array
+    steps: int
+
+    @classmethod
+    def zero(cls, shape: tuple[int, ...]) -> "Moments":
+        return cls(np.zeros(shape, np.float32), np.zeros(shape, np.float32), 0)
+
+
+@dataclass(frozen=True)
+class Adam:
+    """Divides the gradient by its recent size nearby, which undoes uneven illumination.
+
+    Plain Adam divides each cell by its own history, and so moves the cells between reflectors as
+    far as the reflectors. Here the divisor is the geometric mean of that and its average over part
+    of a wavelength, which keeps more of the gradient's shape.
+    """
+
+    full_step: Array  # m/s for each cell
+    wavelengths: list[float]  # in cells, for each band
+
+    def update(
+        self, velocity: Array, gradient: Array, moments: Moments, band: int, length: float
+    ) -> tuple[Array, Moments]:
+        mean = _KEEP_MEAN * moments.mean + (1 - _KEEP_MEAN) * gradient
+        power = _KEEP_POWER * moments.power + (1 - _KEEP_POWER) * gradient * gradient
+        steps = moments.steps + 1
+        nearby = uniform_filter(power, int(_NEIGHBOURHOOD * self.wavelengths[band]) | 1)
+        size = np.sqrt(np.sqrt(np.maximum(nearby, 0)) * np.sqrt(power))
+        size += _WATER_LEVEL * size.mean() + np.finfo(np.float32).tiny
+        unbias = (1 - _KEEP_POWER**steps) ** 0.5 / (1 - _KEEP_MEAN**steps)
+        length *= min(steps / _WARM_UP_STEPS, 1)
+        moved = velocity - length * unbias * self.full_step * (mean / size)
+        return moved, Moments(mean, power, steps)

@@ -1,0 +1,85 @@
+"""What each iteration does: its band, its shots, its step length and its denoising steps."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfwi.arrays import Array
+from hpcfwi.waves.wavelets import frequency_at
+
+_BAND_RATIO = 1.5
+_LAST_BAND_WEIGHT = 2
+
+
+@dataclass(frozen=True)
+class Step:
+    iteration: int
+    progress: float  # of the whole schedule, from 0 to 1, once this step is done
+    band: int
+    shots: list[int]
+    length: float  # as a share of the optimiser's full step
+    denoising: range  # the reverse diffusion steps that follow it
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Iterations `first` up to `last` share out the progress from `progress` to 1 evenly.
+
+    A fresh run starts at iteration 0 and progress 0. A run whose budget was raised starts where it
+    stood, so it never returns to a band that it has left.
+    """
+
+    shots: int
+    batch: int
+    bands: int
+    diffusion_steps: int
+    seed: int
+    last: int
+    first: int = 0
+    progress: float = 0.0
+
+    @property
+    def last_band_begins(self) -> float:
+        return (self.bands - 1) / (self.bands - 1 + _LAST_BAND_WEIGHT)
+
+    def progress_at(self, iteration: int) -> float:
+        share = (iteration - self.first) / (self.last - self.first)
+        return 1 - (1 - self.progress) * (1 - share)
+
+    def band_at(self, iteration: int) -> int:
+        middle = (self.progress_at(iteration) + self.progress_at(iteration + 1)) / 2
+        return min(int(middle * (self.bands - 1 + _LAST_BAND_WEIGHT)), self.bands - 1)
+
+    def steps(self, start: int) -> Iterator[Step]:
+        for iteration in range(start, self.last):
+            before, after = self.progress_at(iteration), self.progress_at(iteration + 1)
+            ending = max(before - self.last_band_begins, 0) / (1 - self.last_band_begins)
+            noisy, clean = (math.ceil(self.diffusion_steps * (1 - p)) for p in (before, after))
+            yield Step(
+                iteration=iteration,
+                progress=after,
+                band=self.band_at(iteration),
+                shots=self._shots(iteration),
+                length=math.cos(math.pi / 2 * ending) ** 2,
+                denoising=range(noisy, clean, -1),
+            )
+
+    def _shots(self, iteration: int) -> list[int]:
+        """One shot from each of `batch` stretches of the line, so that a batch lights all of it."""
+        chosen = []
+        for k, stretch in enumerate(np.array_split(np.arange(self.shots), self.batch)):
+            cycle, place = divmod(iteration, len(stretch))
+            chosen.append(
+                int(np.random.default_rng([self.seed, k, cycle]).permutation(stretch)[place])
+            )
+        return chosen
+
+
+def default_cutoffs(wavelet: Array, dt: float) -> list[float]:
+    """Bands that widen by about half, from the wavelet's lowest usable frequency to its highest."""
+    high = frequency_at(0.99, wavelet, dt)
+    low = min(max(frequency_at(0.001, wavelet, dt), high / 16, 2 / (len(wavelet) * dt)), high)
+    count = 1 + round(math.log(high / low, _BAND_RATIO))
+    return [float(f"{cutoff:.3g}") for cutoff in np.geomspace(high, low, count)[::-1]]

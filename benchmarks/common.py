@@ -1,0 +1,94 @@
+"""What the benchmarks share: their folders, a private Ray and S3, timing, memory and tables."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from tests import servers
+
+CACHE = Path(os.environ.get("HPCFWI_CACHE", Path.home() / ".cache/hpcfwi-benchmarks"))
+JOBS = Path(__file__).parents[1] / "jobs"
+
+
+def data(name):
+    root = Path(os.environ.get("HPCFWI_DATA", "data")).resolve()
+    if not (root / name).exists():
+        sys.exit(f"{root / name} is missing. Set HPCFWI_DATA to the folder of real data.")
+    return root / name
+
+
+@contextlib.contextmanager
+def isolated():
+    """An environment in which Ray and S3 clients stay on this machine."""
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as home:
+        servers.isolate(home)
+        yield
+
+
+@contextlib.contextmanager
+def s3():
+    with (
+        tempfile.TemporaryDirectory(dir=CACHE) as folder,
+        servers.seaweedfs(Path(folder)) as bucket,
+    ):
+        yield bucket
+
+
+def interleaved(contenders, rounds):
+    """Each contender's result, and its best time of `rounds` after one warm-up."""
+    results = {name: run() for name, run in contenders.items()}
+    seconds = dict.fromkeys(contenders, float("inf"))
+    for _ in range(rounds):
+        for name, run in contenders.items():
+            start = time.perf_counter()
+            run()
+            seconds[name] = min(seconds[name], time.perf_counter() - start)
+    return results, seconds
+
+
+def watch(*command):
+    """Run a command. Return its seconds, and its processes' peak proportional set size."""
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen([*map(str, command)], stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        total = 0
+        with contextlib.suppress(psutil.Error):
+            for each in (process, *process.children(recursive=True)):
+                with contextlib.suppress(psutil.Error):
+                    total += each.memory_full_info().pss
+        peak = max(peak, total)
+        with contextlib.suppress(psutil.TimeoutExpired):
+            process.wait(1)  # reading the sizes takes CPU time from what is being timed
+    if process.returncode:
+        sys.exit(f"{command} failed")
+    return time.perf_counter() - start, peak
+
+
+def run_job(job, *overrides):
+    """`watch` for `hpcfwi run`, on a job file or a dict."""
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
+        if isinstance(job, dict):
+            json.dump(job, file, default=str)
+            file.flush()
+        path = file.name if isinstance(job, dict) else job
+        return watch(sys.executable, "-m", "hpcfwi", "run", path, *overrides)
+
+
+def table(*columns):
+    """Print a Markdown header, and return the function that prints a row."""
+
+    def row(*cells):
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+    print()
+    row(*columns)
+    row(*["---"] * len(columns))
+    return row

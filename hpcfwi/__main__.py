@@ -1,0 +1,3 @@
+from hpcfwi.cli import main
+
+main()

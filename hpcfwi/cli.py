@@ -1,0 +1,128 @@
+"""The command line. Each command parses, calls one function and prints."""
+
+import sys
+import warnings
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import typer
+
+import hpcfwi
+from hpcfwi.errors import InputError, RunError, Stopped
+
+EXIT_FAILED, EXIT_BAD_INPUT, EXIT_STOPPED = 1, 2, 75
+
+app = typer.Typer(
+    help=hpcfwi.__doc__.splitlines()[0] if hpcfwi.__doc__ else None,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+JobFile = Annotated[str, typer.Argument(metavar="JOB.yaml", help="A path or an fsspec URL.")]
+Overrides = Annotated[list[str] | None, typer.Argument(metavar="[key.sub=value ...]")]
+Run = Annotated[str, typer.Argument(metavar="RUN", help="The output of a job.")]
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: Annotated[bool, typer.Option("--version", help="Print it.")] = False) -> None:
+    if version:
+        print(hpcfwi.__version__)
+        raise typer.Exit
+
+
+@app.command()
+def demo(output: Annotated[str, typer.Argument(help="A folder.")] = "runs/demo") -> None:
+    """Generate geology, train a prior on it, simulate shots and invert them."""
+    from hpcfwi.workflows.demo import run_demo
+
+    for folder, summary in run_demo(output):
+        _print_summary(summary, folder)
+
+
+@app.command()
+def init(kind: Annotated[str, typer.Argument(help="simulate, dataset, train or invert.")]) -> None:
+    """Print an annotated job file."""
+    from hpcfwi.workflows import template
+
+    print(template(kind), end="")
+
+
+@app.command()
+def plan(job: JobFile, overrides: Overrides = None) -> None:
+    """Check a job and estimate its memory, disk and time, without running it."""
+    from hpcfwi.progress import duration, size
+
+    result = hpcfwi.plan(job, overrides or ())
+    print(f"{result['kind']}: the job is valid, and its output is {result['status']}")
+    _print_table(result["choices"])
+    _print_table(
+        {
+            "memory": f"about {size(result['memory_bytes'])} in all",
+            "disk": f"about {size(result['disk_bytes'])}",
+            "time": f"about {duration(result['seconds'])} on cores like these",
+        }
+    )
+
+
+@app.command()
+def run(job: JobFile, overrides: Overrides = None) -> None:
+    """Run a job. The same command again resumes it."""
+    summary = hpcfwi.run(job, overrides or ())
+    _print_summary(summary, summary["output"])
+
+
+@app.command()
+def status(run: Run) -> None:
+    """Show how far a run has come."""
+    from hpcfwi.storage.runs import RunFolder
+
+    folder = RunFolder.open(run)
+    _print_summary(folder.status(), folder.url)
+
+
+@app.command()
+def report(run: Run) -> None:
+    """Write a run's report.html again, finished or not."""
+    from hpcfwi.report import write_report
+    from hpcfwi.storage.runs import RunFolder
+
+    print(write_report(RunFolder.open(run)))
+
+
+def main() -> None:
+    warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
+    try:
+        app(prog_name="hpcfwi")
+    except InputError as error:
+        _leave(f"error: {error}", EXIT_BAD_INPUT)
+    except RunError as error:
+        _leave(f"error: {error}", EXIT_FAILED)
+    except Stopped as stop:
+        _leave(str(stop), EXIT_STOPPED)
+
+
+def _leave(message: str, status: int) -> None:
+    print(message, file=sys.stderr)
+    sys.exit(status)
+
+
+def _print_summary(summary: Mapping[str, Any], folder: str) -> None:
+    from hpcfwi.progress import describe, duration
+
+    print(f"{summary['kind']}: {summary['status']} after {duration(summary['seconds'])}")
+    if summary["status"] == "done":
+        _print_table(summary["scores"] | {"report": f"{folder}/report.html"})
+        return
+    progress = summary["progress"] and describe(summary["progress"])
+    entries = {"progress": progress, "updated": summary["updated"], "error": summary.get("error")}
+    _print_table({key: value for key, value in entries.items() if value})
+
+
+def _print_table(entries: Mapping[str, Any]) -> None:
+    from hpcfwi.progress import plain
+
+    for key, value in entries.items():
+        nested = isinstance(value, list) and isinstance(value[0], dict)
+        for line, item in enumerate(value if nested else [value]):
+            print(f"  {'' if line else key.replace('_', ' '):<25}{plain(item)}", flush=True)

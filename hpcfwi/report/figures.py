@@ -1,0 +1,106 @@
+"""Pictures of models, gathers and curves. They use no pyplot, and so need no display."""
+
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hpcfwi.arrays import Array
+
+_WIDTH = 11  # inches
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=100, bbox_inches="tight")
+    return buffer.getvalue()
+
+
+def models(
+    velocities: Mapping[str, Array], differences: Mapping[str, Array], spacing: float
+) -> Figure:
+    """Velocities on one colour scale, then differences. Of a 3-D model, the middle y slice."""
+    panels = {name: _section(model) for name, model in {**velocities, **differences}.items()}
+    height, width = next(iter(panels.values())).shape
+    columns = min(len(panels), 2 if width > 1.3 * height else 4)
+    rows = -(-len(panels) // columns)
+    aspect = np.clip(height / width, 0.25, 1.5)
+    figure = Figure(
+        (_WIDTH, rows * (0.78 * _WIDTH / columns * aspect + 0.75)), layout="constrained"
+    )
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    scale = panels.get("Truth", np.stack([panels[name] for name in velocities]))
+    extent = spacing * (np.array([0, width, height, 0]) - 0.5)
+    for axes, (name, panel) in zip(grid, panels.items(), strict=False):
+        style = (
+            _balanced(panel, "RdBu_r")
+            if name in differences
+            else {"cmap": "viridis", "vmin": scale.min(), "vmax": scale.max()}
+        )
+        image = axes.imshow(panel, extent=extent, aspect="auto", **style)
+        axes.set(title=name, xlabel="x (m)", ylabel="z (m)")
+        figure.colorbar(image, ax=axes, label="m/s", pad=0.02, aspect=14)
+    for axes in grid[len(panels) :]:
+        axes.remove()
+    return figure
+
+
+def gathers(panels: Mapping[str, Array], dt: float) -> Figure:
+    """`(time, receiver)` gathers, all on the scale of the first."""
+    figure = Figure((_WIDTH, 4.2), layout="constrained")
+    grid = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    style = _balanced(next(iter(panels.values())), "gray", percentile=97)
+    for axes, (name, traces) in zip(grid, panels.items(), strict=True):
+        extent = -0.5, traces.shape[1] - 0.5, len(traces) * dt, 0
+        axes.imshow(traces, extent=extent, aspect="auto", **style)
+        axes.set(title=name, xlabel="receiver")
+    grid[0].set_ylabel("time (s)")
+    return figure
+
+
+def curves(
+    rows: Sequence[Mapping[str, Any]], x: str, plots: Mapping[str, Sequence[str]], split: str = ""
+) -> Figure:
+    """A plot of the keys under each label of `plots`, with a line for each band in `split`."""
+    figure = Figure((_WIDTH, 3.3), layout="constrained")
+    grid = figure.subplots(1, len(plots), squeeze=False)[0]
+    for axes, (label, keys) in zip(grid, plots.items(), strict=True):
+        for key in keys:
+            for group in dict.fromkeys(row.get(split) for row in rows):
+                points = [(r[x], r[key]) for r in rows if key in r and r.get(split) == group]
+                name = f"to {group:g} Hz" if split else key.replace("_", " ")
+                axes.plot(
+                    *np.reshape(points, (-1, 2)).T,
+                    "o-" if len(points) < 25 else "-",
+                    label=name,
+                    ms=3,
+                )
+        values = [row[key] for row in rows for key in keys if key in row]
+        wide = min(values) > 0 and max(values) > 8 * min(values)
+        axes.set(xlabel=x.replace("_", " "), ylabel=label, yscale="log" if wide else "linear")
+        axes.grid(alpha=0.3)
+    grid[-1].legend(frameon=False, fontsize="small", ncols=2)
+    return figure
+
+
+def thumbnails(samples: Sequence[Array]) -> Figure:
+    """Up to 12 models on one colour scale."""
+    figure = Figure((_WIDTH, 3.6), layout="constrained")
+    grid = figure.subplots(2, 6).ravel()
+    for axes in grid:
+        axes.set_axis_off()
+    for axes, sample in zip(grid, samples, strict=False):
+        image = axes.imshow(sample, vmin=np.min(samples), vmax=np.max(samples))
+    figure.colorbar(image, ax=grid, label="m/s", pad=0.02)
+    return figure
+
+
+def _section(model: Array) -> Array:
+    return model if model.ndim == 2 else model[:, model.shape[1] // 2]
+
+
+def _balanced(values: Array, colours: str, percentile: float = 99) -> dict[str, Any]:
+    limit = np.percentile(np.abs(values), percentile) or np.abs(values).max() or 1
+    return {"cmap": colours, "vmin": -limit, "vmax": limit}

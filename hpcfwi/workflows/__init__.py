@@ -1,0 +1,66 @@
+"""Job kinds. Each module holds one kind's settings, and wires the package's parts together."""
+
+from collections.abc import Iterable, Mapping
+from importlib import import_module, resources
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from hpcfwi import files
+from hpcfwi.errors import InputError
+from hpcfwi.formats.job_files import override, read_job
+from hpcfwi.settings import nearest
+
+if TYPE_CHECKING:
+    from hpcfwi.workflows.base import Job, Workflow
+
+KINDS = {
+    "simulate": "simulate:Simulate",
+    "dataset": "dataset:Dataset",
+    "train": "train:Train",
+    "invert": "invert:Invert",
+}
+
+JobLike: TypeAlias = files.PathLike | Mapping[str, Any]
+
+
+def run(job: JobLike, overrides: Iterable[str] = ()) -> dict[str, Any]:
+    """Run a job, or resume it, and return its summary.
+
+    Args:
+        job: A job file, or its keys as a dict.
+        overrides: Changes of the form `key.sub=value`.
+
+    Raises:
+        InputError: The job or its input is bad.
+        Stopped: A signal arrived. The work is saved.
+    """
+    from hpcfwi.workflows.runner import run_job
+
+    return run_job(*load(job, overrides))
+
+
+def plan(job: JobLike, overrides: Iterable[str] = ()) -> dict[str, Any]:
+    """Check a job and estimate its memory, disk and time. Nothing is written."""
+    from hpcfwi.workflows.runner import plan_job
+
+    return plan_job(*load(job, overrides))
+
+
+def template(kind: str) -> str:
+    """An annotated job file."""
+    return (resources.files(__name__) / "templates" / f"{_known(kind)}.yaml").read_text("utf-8")
+
+
+def load(job: JobLike, overrides: Iterable[str] = ()) -> tuple[type["Workflow[Any]"], "Job"]:
+    """The job's kind and its checked settings."""
+    values, origin = (job, "") if isinstance(job, Mapping) else (read_job(job), str(job))
+    values = override(values, overrides)
+    module, _, name = KINDS[_known(values.get("kind"), origin)].partition(":")
+    workflow = getattr(import_module(f"{__name__}.{module}"), name)
+    return workflow, workflow.settings.parse(values, origin)
+
+
+def _known(kind: Any, origin: str = "") -> str:
+    if not isinstance(kind, str) or kind not in KINDS:
+        problem = "kind is missing" if kind is None else f"kind {kind!r} is unknown"
+        raise InputError(f"{origin}{': ' * bool(origin)}{problem}. {nearest(kind, list(KINDS))}")
+    return kind

@@ -1,0 +1,64 @@
+"""What all job kinds share."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from hpcfwi.distributed.cluster import Cluster
+from hpcfwi.distributed.compute import Compute, Placement
+from hpcfwi.settings import Index, Location, Settings
+from hpcfwi.workflows.record import RunRecord
+
+
+class Job(Settings):
+    kind: str
+    output: Location
+    seed: Index = 0
+    compute: Compute = Compute()
+
+
+class Memory(NamedTuple):
+    """The bytes that the work needs, beyond those of an idle process."""
+
+    driver: int
+    worker: int
+    torch_in_driver: bool = False
+    torch_in_worker: bool = False
+    remedy: str = "Use fewer workers or a larger allocation"
+
+
+J = TypeVar("J", bound=Job)
+
+
+class Workflow(ABC, Generic[J]):
+    """A job that is ready to run. The constructor checks its input and writes nothing."""
+
+    settings: ClassVar[type[Job]]
+    results: ClassVar[tuple[str, ...]]  # what a finished run's folder holds
+    repairs: ClassVar[bool] = False  # running a finished job again checks and mends its store
+
+    placement: Placement
+
+    def __init__(self, job: J, cluster: Cluster) -> None:
+        self.job, self.cluster = job, cluster
+        self.inputs: dict[str, str] = {}  # digests, by the key that names the input
+        self.worker_inputs: list[str] = []  # folders that the workers read
+        self.budget = 0  # a run may be continued with a larger one
+
+    @abstractmethod
+    def choices(self) -> dict[str, Any]:
+        """What was chosen from the data and the machine."""
+
+    @abstractmethod
+    def memory(self) -> Memory: ...
+
+    @abstractmethod
+    def disk(self) -> int:
+        """The bytes that the run will write."""
+
+    @abstractmethod
+    def seconds(self) -> float:
+        """The time that the work will take. A short trial on this machine is allowed."""
+
+    @abstractmethod
+    def run(self, record: RunRecord) -> dict[str, Any]:
+        """Do what is left of the work, and return additions to the summary."""

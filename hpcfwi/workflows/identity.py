@@ -1,0 +1,56 @@
+"""Whether a job is the one that a run folder belongs to."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from hpcfwi import files
+from hpcfwi.errors import InputError
+from hpcfwi.storage.runs import RunFolder
+from hpcfwi.workflows.base import Workflow
+
+# Inputs are compared by their digests, so files and run folders may move. Budgets may grow.
+_FREE_KEYS = {"output", "compute", "path", "observed", "prior", "data", "budget", "epochs"}
+_COMMON_FILES = "job.yaml", "metrics.jsonl", "report.html", "checkpoints"
+
+
+def earlier_summary(folder: RunFolder, workflow: Workflow[Any]) -> dict[str, Any] | None:
+    """The folder's summary if it holds this job, or None if it is free; otherwise a refusal."""
+    if not folder.has("summary.json"):
+        taken = {*_COMMON_FILES, *workflow.results}.intersection(files.names_in(folder.url))
+        if taken:
+            raise InputError(
+                f"output: {folder.url} is no run folder, and the run would overwrite its "
+                f"{min(taken)}. Choose another output."
+            )
+        return None
+    summary = folder.summary()
+    if reason := next(_differences(folder, summary, workflow), None):
+        raise InputError(
+            f"output: {folder.url} holds a different job: {reason}. Choose another output, or "
+            "remove that folder."
+        )
+    return summary
+
+
+def _differences(
+    folder: RunFolder, summary: dict[str, Any], workflow: Workflow[Any]
+) -> Iterator[str]:
+    if summary["kind"] != workflow.job.kind:
+        yield f"its kind is {summary['kind']}"
+    if folder.has("job.yaml"):
+        earlier = workflow.settings.parse(folder.job(), folder.path("job.yaml"))
+        yield from _changed_keys(earlier.model_dump(), workflow.job.model_dump())
+    for key in sorted({*summary["inputs"], *workflow.inputs}):
+        if summary["inputs"].get(key) != workflow.inputs.get(key):
+            yield f"its {key} had other content"
+    if workflow.budget < summary["budget"]:
+        yield f"its budget was {summary['budget']}, which can be raised but not lowered"
+
+
+def _changed_keys(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    for key in sorted({*old, *new} - _FREE_KEYS):
+        before, now = old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(now, dict):
+            yield from _changed_keys(before, now, f"{prefix}{key}.")
+        elif before != now:
+            yield f"its {prefix}{key} is {before!r:.60}, not {now!r:.60}"

@@ -1,0 +1,41 @@
+"""The summary of a run, kept up to date while it runs."""
+
+import contextlib
+import platform
+import time
+from importlib import metadata
+from typing import Any
+
+from hpcfwi import __version__
+from hpcfwi.progress import Progress
+from hpcfwi.storage.runs import RunFolder
+
+_LIBRARIES = "numpy", "numba", "torch", "deepwave", "ray", "zarr"
+
+
+class RunRecord:
+    """`seconds` adds up over every attempt at the run."""
+
+    def __init__(self, folder: RunFolder, summary: dict[str, Any], seconds_before: float) -> None:
+        self.folder = folder
+        self.summary: dict[str, Any] = summary | {"versions": _versions()}
+        self._began = time.monotonic() - seconds_before
+
+    def update(self, **entries: Any) -> None:
+        self.summary |= entries
+        self.summary["seconds"] = round(time.monotonic() - self._began, 1)
+        self.summary["updated"] = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
+        self.folder.write_summary(self.summary)
+
+    def progress(self, total: int, unit: str) -> Progress:
+        return Progress(
+            self.summary["kind"], total, unit, lambda state: self.update(progress=state)
+        )
+
+
+def _versions() -> dict[str, str]:
+    versions = {"hpcfwi": __version__, "python": platform.python_version()}
+    for name in _LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

@@ -1,0 +1,101 @@
+"""The life of a run: check, claim the folder, work, summarise, report."""
+
+import contextlib
+import sys
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from hpcfwi import allocation, signals
+from hpcfwi.distributed.cluster import Cluster
+from hpcfwi.errors import AccuracyWarning, Stopped
+from hpcfwi.storage.runs import RunFolder
+from hpcfwi.workflows import footprint
+from hpcfwi.workflows.base import Job, Workflow
+from hpcfwi.workflows.identity import earlier_summary
+from hpcfwi.workflows.record import RunRecord
+
+
+def run_job(kind: type[Workflow[Any]], job: Job) -> dict[str, Any]:
+    folder = RunFolder(job.output)
+    with signals.watched(), Cluster(job.compute) as cluster:
+        workflow, cautions = _prepare(kind, job, cluster)
+        with folder.locked():
+            earlier = earlier_summary(folder, workflow) or {}
+            if _is_finished(folder, workflow, earlier):
+                return earlier | {"output": job.output}
+            cluster.check_shared(job.output, *workflow.worker_inputs)
+            summary: dict[str, Any] = {"kind": job.kind, "output": job.output}
+            summary |= {"inputs": workflow.inputs, "budget": workflow.budget}
+            summary |= {"choices": _choices(workflow), "warnings": cautions}
+            record = RunRecord(folder, summary, earlier.get("seconds", 0))
+            record.update(status="running", progress=earlier.get("progress"))
+            folder.write_job(workflow.job.model_dump(mode="json"))
+            with _recording_failure(record):
+                record.update(**workflow.run(record), status="done")
+            _report(folder)
+            return folder.summary()
+
+
+def plan_job(kind: type[Workflow[Any]], job: Job) -> dict[str, Any]:
+    with Cluster(job.compute) as cluster:
+        workflow, cautions = _prepare(kind, job, cluster)
+        earlier = earlier_summary(RunFolder(job.output), workflow)
+        return {
+            "kind": job.kind,
+            "status": earlier["status"] if earlier else "new",
+            "choices": _choices(workflow),
+            "warnings": cautions,
+            "memory_bytes": footprint.peak_memory(workflow),
+            "disk_bytes": workflow.disk(),
+            "seconds": footprint.total_seconds(workflow),
+        }
+
+
+def _prepare(
+    kind: type[Workflow[Any]], job: Job, cluster: Cluster
+) -> tuple[Workflow[Any], list[str]]:
+    """The checked workflow, and its warnings about accuracy, which belong in the report too."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        workflow = kind(job, cluster)
+    footprint.check_memory(workflow)
+    for item in caught:
+        warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(min(torch.get_num_threads(), allocation.threads()))
+    return workflow, [str(item.message) for item in caught if item.category is AccuracyWarning]
+
+
+def _choices(workflow: Workflow[Any]) -> dict[str, Any]:
+    placement = workflow.placement
+    return {"workers": placement.workers, "device": placement.device} | workflow.choices()
+
+
+def _is_finished(folder: RunFolder, workflow: Workflow[Any], earlier: dict[str, Any]) -> bool:
+    return (
+        earlier.get("status") == "done"
+        and earlier["budget"] == workflow.budget
+        and not workflow.repairs
+        and all(map(folder.has, (*workflow.results, "report.html")))
+    )
+
+
+@contextlib.contextmanager
+def _recording_failure(record: RunRecord) -> Iterator[None]:
+    try:
+        yield
+    except (Stopped, KeyboardInterrupt):
+        record.update(status="stopped")
+        raise
+    except Exception as error:
+        with contextlib.suppress(Exception):  # the first error is the one to report
+            record.update(status="stopped" if signals.requested() else "failed", error=str(error))
+        signals.check()  # a signal to the whole job also ends Ray, in any of many ways
+        raise
+
+
+def _report(folder: RunFolder) -> None:
+    from hpcfwi.report import write_report
+
+    write_report(folder)

@@ -1,0 +1,24 @@
+"""Filling a store's array on a pool, one writer to a shard."""
+
+from collections.abc import Callable
+from typing import Any
+
+from hpcfwi.distributed.pool import Method, Pool
+from hpcfwi.storage.shards import ShardedArray
+from hpcfwi.storage.stores import ShardFacts
+
+
+def fill(
+    pool: Pool,
+    method: Method[ShardFacts],
+    shared: Any,
+    array: ShardedArray,
+    report: Callable[[int], None],
+) -> list[ShardFacts]:
+    """Call `method` for every shard, and `report` with the number of records done."""
+    facts, done = {}, 0
+    for shard, result in pool.each(method, shared, range(array.shards), "shard"):
+        facts[shard] = result
+        done += len(array.records(shard))
+        report(done)
+    return [facts[shard] for shard in range(array.shards)]

@@ -1,0 +1,27 @@
+# Shot gathers for a velocity model. Units are SI. Commented keys show their defaults or an example.
+kind: simulate
+output: runs/shots                 # a folder, or any fsspec URL such as s3://bucket/shots
+model:
+  path: vp.npy                     # (z, x) or (z, y, x), row 0 at the surface
+  spacing: 10                      # m
+  # unit: m/s                      # or km/s, ft/s
+  # order: zx                      # xz if the file's first axis is x
+  # key: vp                        # for a file with several arrays
+  # shape: [186, 800]              # for a raw float32 file
+  # crop: {z: [0, 100], x: [200, 600]}    # cells
+survey:
+  sources: {x: {first: 0, step: 20, count: 32}, z: 10}      # m; x and z may be lists; add y for 3-D
+  receivers: {x: {first: 0, step: 10, count: 64}, z: 10}    # follow_source: true makes x an offset
+  wavelet: {ricker: 15}            # Hz; or {path: wavelet.npy}, sampled at dt
+  dt: 0.001                        # s between samples; the engine chooses its own stable step
+  samples: 1500
+# noise: {snr_db: 10}              # white noise, against the power of the whole survey
+# density: {path: rho.npy}         # kg/m3 on the model's grid; constant without it
+# engine: auto                     # native or deepwave
+# physics:
+#   order: 4                       # 2, 4, 6 or 8
+#   free_surface: false
+#   absorbing_cells: 20
+#   window: 500                    # m of model kept around each shot's stations; all without it
+# compute: {workers: 2}            # default: one for each core or GPU of the allocation
+# seed: 0

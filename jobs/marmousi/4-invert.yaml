@@ -1,0 +1,14 @@
+# The inversion. As in the paper, the start is the truth smoothed, under water of known depth.
+kind: invert
+output: runs/marmousi/inversion
+observed: runs/marmousi/shots
+start:
+  path: data/models/marmousi.npz
+  key: vp
+  spacing: 4
+  crop: {z: [0, 250], x: [1000, 1600]}
+  smooth: 160
+  water: {depth: 28}
+fixed_above: 28
+prior: runs/marmousi/prior
+compute: {workers: 2}

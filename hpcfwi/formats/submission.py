@@ -1,0 +1,117 @@
+"""The competition's submission table: the odd columns of 70 × 70 maps, one row to a line."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import IO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcfwi import files
+from hpcfwi.arrays import Array, finite_array
+from hpcfwi.errors import InputError
+
+ROWS = 70
+HEADER = "oid_ypos", *(f"x_{column}" for column in range(1, 70, 2))
+
+_LONGEST_LINE = 10_000
+_MOST_TITLE_LINES = 50
+
+
+def write_submission(path: files.PathLike, maps: Iterable[tuple[str, ArrayLike]]) -> None:
+    """Write each oid's `(70, 70)` map in m/s as it arrives. float32 values survive exactly."""
+    seen = set()
+    with files.created(files.resolve(path)) as file:
+        file.write(f"{','.join(HEADER)}\n".encode())
+        for oid, values in maps:
+            model = finite_array(values, f"map {oid}")
+            if model.shape not in ((ROWS, 70), (1, ROWS, 70)):
+                raise InputError(f"map {oid}: has shape {model.shape}. Give ({ROWS}, 70).")
+            if oid in seen or not re.fullmatch(r"[\w.-]+", oid):
+                raise InputError(f"map {oid}: give each map its own oid, of letters and digits.")
+            seen.add(oid)
+            rows = enumerate(model.reshape(ROWS, 70)[:, 1::2].astype(str).tolist())
+            file.write("".join(f"{oid}_y_{y},{','.join(row)}\n" for y, row in rows).encode())
+
+
+def read_submission(path: files.PathLike) -> Iterator[tuple[str, Array]]:
+    """Each oid with its `(70, 35)` odd columns. A sample's rows are together, in any order."""
+    with files.opened(path) as file:
+        rows, seen = _rows(path, _lines(path, file)), set()
+        while sample := list(islice(rows, ROWS)):
+            line, oid, _, _ = sample[0]
+            own = {y: values for _, name, y, values in sample if name == oid}
+            missing = [y for y in range(ROWS) if y not in own]
+            if missing or oid in seen:
+                cause = "comes a second time" if oid in seen else f"lacks {oid}_y_{missing[0]}"
+                raise InputError(
+                    f"{path}: the sample that starts on line {line} {cause}. Give each oid "
+                    f"{ROWS} lines, one after another."
+                )
+            seen.add(oid)
+            yield oid, finite_array([own[y] for y in range(ROWS)], f"{path}: sample {oid}")
+
+
+def _lines(path: files.PathLike, file: IO[bytes]) -> Iterator[tuple[int, str]]:
+    text = io.TextIOWrapper(file, _encoding(file), errors="replace")
+    for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
+        if len(line) == _LONGEST_LINE:
+            raise InputError(f"{path}: line {number} is too long for a submission. Check the file.")
+        yield number, line.replace("\ufeff", "").replace("\x1a", "")
+
+
+def _encoding(file: IO[bytes]) -> str:
+    start = file.read(4)
+    file.seek(0)
+    marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16"}
+    marks |= {codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_BE: "utf-16"}
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(start.find(0), "utf-8")
+    return next((name for mark, name in marks.items() if start.startswith(mark)), unmarked)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
+
+
+def _header(path: files.PathLike, lines: Iterator[tuple[int, str]]) -> tuple[str, list[int]]:
+    """The delimiter, and the place of each column of `HEADER`."""
+    for _, line in islice(lines, _MOST_TITLE_LINES):
+        for delimiter in ",;\t|":
+            names = _cells(line.lower(), delimiter)
+            if all(names.count(name) == 1 for name in HEADER):
+                return delimiter, [names.index(name) for name in HEADER]
+    raise InputError(f"{path}: is no submission. It needs the header oid_ypos,x_1,x_3,...,x_69.")
+
+
+def _rows(
+    path: files.PathLike, lines: Iterator[tuple[int, str]]
+) -> Iterator[tuple[int, str, int, list[float]]]:
+    """Each row's line number, oid, y and values."""
+    delimiter, columns = _header(path, lines)
+    for number, line in lines:
+        cells = _cells(line, delimiter)
+        if not any(cells):
+            continue
+        try:
+            key, *texts = (cells[column] for column in columns)
+            oid, y = key.rsplit("_y_", 1)
+            if any(cells[max(columns) + 1 :]):
+                raise ValueError
+            row = number, oid, int(y), [_number(text) for text in texts]
+        except (ValueError, IndexError):
+            raise InputError(
+                f"{path}: line {number} is {line.strip()[:50]!r}. Give <oid>_y_<row> and "
+                f"{len(HEADER) - 1} plain numbers, with a decimal point and no digit groups."
+            ) from None
+        yield row
+
+
+def _number(text: str) -> float:
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
+        raise ValueError  # no velocity is so low, so these are thousands
+    return float(text.replace(",", "."))

@@ -11,7 +11,7 @@ from tests.support import COMMAND, cli, invert_job, train_job, wait_until, write
 
 
 def interrupt(job, folder, number, *overrides):
-    """Signal the whole process group once a checkpoint exists, as a terminal or a scheduler does."""
+    """Once a checkpoint exists, signal the process group, as terminals and schedulers do."""
     command = [*COMMAND, "run", job, "compute.checkpoint_seconds=0.2", *overrides]
     process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
     try:

@@ -35,8 +35,9 @@ def test_embedded_ray_is_private_and_leaves_nothing_behind(ray_cluster, tmp_path
             assert ray.cluster_resources()["CPU"] == 1
             assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
             daemons = psutil.Process().children(recursive=True)
-            ends = [e for p in daemons for c in p.net_connections() for e in (c.laddr, c.raddr) if e]
-            assert len(ends) > 5 and {e.ip.removeprefix("::ffff:") for e in ends} <= {"127.0.0.1", "::1"}
+            sockets = [each for daemon in daemons for each in daemon.net_connections()]
+            ends = {end.ip for each in sockets for end in (each.laddr, each.raddr) if end}
+            assert len(sockets) > 5 and ends <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
             given = next(p for p in daemons if p.name() == "raylet").environ()
             home = pathlib.Path(given["HOME"])
             assert given["HOME"] != before["HOME"] and (home / "ray_bootstrap_config.yaml").exists()
@@ -59,7 +60,8 @@ def test_a_job_joins_a_cluster_of_two_nodes(shots, tmp_path):
         import hpcfwi
         from ray.cluster_utils import Cluster
 
-        cluster = Cluster(initialize_head=True, head_node_args=dict(num_cpus=1, include_dashboard=False))
+        head = dict(num_cpus=1, include_dashboard=False)
+        cluster = Cluster(initialize_head=True, head_node_args=head)
         try:
             cluster.add_node(num_cpus=1)
             summary = hpcfwi.run({job!r}, ["compute.address=" + cluster.address])

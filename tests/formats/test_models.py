@@ -15,7 +15,7 @@ def test_a_real_raw_file(data):
 def test_units_orders_and_keys(tmp_path):
     np.savez(tmp_path / "m.npz", vp=layered().T / 1000, rho=layered())
     assert np.allclose(hpcfwi.read_model(tmp_path / "m.npz", order="xz", unit="km/s"), layered())
-    with pytest.raises(hpcfwi.InputError, match="looks like km/s. Set unit: km/s"):
+    with pytest.raises(hpcfwi.InputError, match=r"looks like km/s\. Set unit: km/s"):
         hpcfwi.read_model(tmp_path / "m.npz")
     with pytest.raises(hpcfwi.InputError, match="Did you mean rho"):
         hpcfwi.read_model(tmp_path / "m.npz", key="roh")

@@ -15,6 +15,10 @@ from hpcfwi.waves.engines.native.jit import inline
 from hpcfwi.waves.engines.native.simd import LANES, load, shift_in, splat, store
 
 Vector: TypeAlias = Any
+Span: TypeAlias = tuple[int, int]
+Flags: TypeAlias = tuple[bool, bool]  # whether a block lies in a layer across z, and across x
+
+_BLOCK_ROWS = 8  # enough to pay for setting up a loop, few enough to stay in the cache
 
 
 class Grid(NamedTuple):
@@ -97,46 +101,60 @@ def _remember(memory: Array, i: int, a: Vector, b: Vector, value: Vector) -> Vec
 
 
 @inline
-def _forward_span(
-    now: Array, old: Array, grid: Grid, edges: PmlEdges, row: int, span: Any, in_z: bool, in_x: bool
-) -> None:
-    z, x, stride = edges.z, edges.x, grid.stride
-    a, b = splat(z.a[row]), splat(z.b[row])
-    a_half, b_half = splat(z.a_half[row]), splat(z.b_half[row])
-    before = splat(0)
-    for column in range(span[0], span[1], LANES):
-        i = row * stride + column
-        if in_x or in_z:
-            dxx, dzz = _second(now, i, 1, grid.weights), _second(now, i, stride, grid.weights)
-            flux_x = _flux(now, i, 1, grid.flux_weights)
-            flux_z = _flux(now, i, stride, grid.flux_weights)
-            # This comes before the stores below, which would make LLVM load `now` again.
-            result = _leapfrog(now, old, i, grid, splat(0))
-            if in_x:
-                psi = _remember(x.psi, i, load(x.a_half, column), load(x.b_half, column), flux_x)
-                dxx += psi - shift_in(before, psi)
-                dxx += _remember(x.zeta, i, load(x.a, column), load(x.b, column), dxx)
-                before = psi
-            if in_z:
-                dzz += _remember(z.psi, i, a_half, b_half, flux_z) - load(z.psi, i - stride)
-                dzz += _remember(z.zeta, i, a, b, dzz)
-            store(old, i, result + load(grid.courant, i) * (dxx + dzz))
-        else:
+def _interior(now: Array, old: Array, grid: Grid, rows: Span, columns: Span) -> None:
+    """Two rows at a time, which share most of their loads; loads are what limits the speed."""
+    stride = grid.stride
+    for row in range(rows[0], rows[1] - 1, 2):
+        for i in range(row * stride + columns[0], row * stride + columns[1], LANES):
+            upper = _leapfrog(now, old, i, grid, _laplacian(now, i, grid))
+            lower = _leapfrog(now, old, i + stride, grid, _laplacian(now, i + stride, grid))
+            store(old, i, upper)
+            store(old, i + stride, lower)
+    if (rows[1] - rows[0]) % 2:
+        last = (rows[1] - 1) * stride
+        for i in range(last + columns[0], last + columns[1], LANES):
             store(old, i, _leapfrog(now, old, i, grid, _laplacian(now, i, grid)))
 
 
 @inline
-def _adjoint_span(
-    now: Array, old: Array, grid: Grid, edges: PmlEdges, row: int, span: Any, in_z: bool, in_x: bool
+def _forward_layer(
+    now: Array, old: Array, grid: Grid, edges: PmlEdges, rows: Span, columns: Span, within: Flags
 ) -> None:
-    for column in range(span[0], span[1], LANES):
-        i = row * grid.stride + column
-        laplacian = _laplacian(now, i, grid)
-        if in_x:
-            laplacian += _flux(edges.x.scratch, i, 1, grid.flux_weights)
-        if in_z:
-            laplacian += _flux(edges.z.scratch, i, grid.stride, grid.flux_weights)
-        store(old, i, _leapfrog(now, old, i, grid, laplacian))
+    z, x, stride = edges.z, edges.x, grid.stride
+    for row in range(rows[0], rows[1]):
+        a, b = splat(z.a[row]), splat(z.b[row])
+        a_half, b_half = splat(z.a_half[row]), splat(z.b_half[row])
+        before = splat(0)
+        for column in range(columns[0], columns[1], LANES):
+            i = row * stride + column
+            # All reads of `now` come before the first store, or LLVM would repeat them.
+            dxx, dzz = _second(now, i, 1, grid.weights), _second(now, i, stride, grid.weights)
+            flux_x = _flux(now, i, 1, grid.flux_weights)
+            flux_z = _flux(now, i, stride, grid.flux_weights)
+            coasting = splat(2) * load(now, i) - load(old, i)
+            if within[0]:
+                dzz += _remember(z.psi, i, a_half, b_half, flux_z) - load(z.psi, i - stride)
+                dzz += _remember(z.zeta, i, a, b, dzz)
+            if within[1]:
+                psi = _remember(x.psi, i, load(x.a_half, column), load(x.b_half, column), flux_x)
+                dxx += psi - shift_in(before, psi)
+                dxx += _remember(x.zeta, i, load(x.a, column), load(x.b, column), dxx)
+                before = psi
+            store(old, i, coasting + load(grid.courant, i) * (dxx + dzz))
+
+
+@inline
+def _adjoint_layer(
+    now: Array, old: Array, grid: Grid, edges: PmlEdges, rows: Span, columns: Span, within: Flags
+) -> None:
+    for row in range(rows[0], rows[1]):
+        for i in range(row * grid.stride + columns[0], row * grid.stride + columns[1], LANES):
+            laplacian = _laplacian(now, i, grid)
+            if within[0]:
+                laplacian += _flux(edges.z.scratch, i, grid.stride, grid.flux_weights)
+            if within[1]:
+                laplacian += _flux(edges.x.scratch, i, 1, grid.flux_weights)
+            store(old, i, _leapfrog(now, old, i, grid, laplacian))
 
 
 @inline
@@ -146,7 +164,7 @@ def _adjoint_filters(now: Array, stride: int, edges: PmlEdges, box: Array) -> No
     Gᵀ reads it on both sides of a cell, so unlike the forward step this takes a pass of its own.
     """
     z, x = edges.z, edges.x
-    left, _, right = _spans(x, box)
+    left, _, right = _spans(x, box[2], box[3])
     for row in range(box[0], box[1]):
         for span in (left, right):
             before = splat(0)
@@ -167,39 +185,40 @@ def _adjoint_filters(now: Array, stride: int, edges: PmlEdges, box: Array) -> No
 
 
 @inline
-def _spans(x: PmlAxis, box: Array) -> Any:
-    """The box's columns in the left layer, between the layers, and in the right layer."""
-    left, right = box[2], box[3]
-    inner, outer = min(max(x.inner, left), right), min(max(x.outer, left), right)
-    return (left, inner), (inner, outer), (outer, right)
+def _spans(axis: PmlAxis, start: int, stop: int) -> tuple[Span, Span, Span]:
+    """The parts of a span in the first layer, between the layers, and in the second."""
+    inner, outer = min(max(axis.inner, start), stop), min(max(axis.outer, start), stop)
+    return (start, inner), (inner, outer), (outer, stop)
 
 
 @inline
-def _sweep(update: Any, now: Array, old: Array, grid: Grid, edges: PmlEdges, box: Array) -> None:
-    """Call `update` with constant flags, so that each kind of span is a loop without branches."""
-    left, middle, right = _spans(edges.x, box)
-    for row in range(box[0], box[1]):
-        if edges.z.inner <= row < edges.z.outer:
-            update(now, old, grid, edges, row, left, False, True)
-            update(now, old, grid, edges, row, middle, False, False)
-            update(now, old, grid, edges, row, right, False, True)
-        else:
-            update(now, old, grid, edges, row, left, True, True)
-            update(now, old, grid, edges, row, middle, True, False)
-            update(now, old, grid, edges, row, right, True, True)
+def _sweep(layer: Any, now: Array, old: Array, grid: Grid, edges: PmlEdges, box: Array) -> None:
+    """Call `layer` with constant flags, so that each kind of block is a loop without branches."""
+    left, middle, right = _spans(edges.x, box[2], box[3])
+    for part, (top, bottom) in enumerate(_spans(edges.z, box[0], box[1])):
+        for row in range(top, bottom, _BLOCK_ROWS):
+            rows = row, min(row + _BLOCK_ROWS, bottom)
+            if part == 1:
+                _interior(now, old, grid, rows, middle)
+                for columns in (left, right):
+                    layer(now, old, grid, edges, rows, columns, (False, True))
+            else:
+                layer(now, old, grid, edges, rows, middle, (True, False))
+                for columns in (left, right):
+                    layer(now, old, grid, edges, rows, columns, (True, True))
 
 
 @inline
 def pml_step(now: Array, old: Array, grid: Grid, edges: PmlEdges, box: Array) -> None:
     _mirror(now, grid, edges.surface)
-    _sweep(_forward_span, now, old, grid, edges, box)
+    _sweep(_forward_layer, now, old, grid, edges, box)
 
 
 @inline
 def pml_adjoint_step(now: Array, old: Array, grid: Grid, edges: PmlEdges, box: Array) -> None:
     _mirror(now, grid, edges.surface)
     _adjoint_filters(now, grid.stride, edges, box)
-    _sweep(_adjoint_span, now, old, grid, edges, box)
+    _sweep(_adjoint_layer, now, old, grid, edges, box)
 
 
 @inline

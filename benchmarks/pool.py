@@ -1,0 +1,106 @@
+"""What the actor pool gains on M1, what it costs on F, and how the driver's load grows."""
+
+import os
+import time
+import tracemalloc
+import warnings
+from contextlib import contextmanager
+
+os.environ["OMP_NUM_THREADS"] = "1"
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+import hpcfwi
+from benchmarks.common import CACHE, JOBS, data, interleaved, isolated, table
+from benchmarks.marmousi import simulate_shots
+from hpcfwi.distributed.cluster import Cluster
+from hpcfwi.distributed.compute import Compute, Placement
+from hpcfwi.inversion.objective import ShotWork
+from hpcfwi.workflows import load
+
+
+def f_job(shots=32):
+    """The inversion of protocol F's first map, or of the same line with more shots."""
+    folder = CACHE / f"f-{shots}"
+    folder.mkdir(exist_ok=True)
+    truth = np.load(data("openfwi/curvevel-a-test.npz"))["velocity"][0, 0, :64, :64].astype("f4")
+    np.save(folder / "true.npy", truth)
+    np.save(folder / "start.npy", gaussian_filter(truth, 10))
+    survey = {
+        "sources": {"x": {"first": 0, "step": 620 / (shots - 1), "count": shots}, "z": 10},
+        "receivers": {"x": {"first": 0, "step": 10, "count": 64}, "z": 10},
+        "wavelet": {"ricker": 15},
+        "dt": 0.001,
+        "samples": 1500,
+    }
+    model = {"path": folder / "true.npy", "spacing": 10}
+    hpcfwi.run({"kind": "simulate", "output": folder / "shots", "model": model, "survey": survey})
+    return {
+        "kind": "invert",
+        "output": folder / "inversion",
+        "observed": folder / "shots",
+        "start": {"path": folder / "start.npy", "spacing": 10},
+        "bounds": {"min": 1500, "max": 4500},
+        "budget": {"shot_gradients": 600},
+    }
+
+
+@contextmanager
+def evaluator(cluster, workers, job, overrides=()):
+    """A function that evaluates shots in the job's last band, and the pool that it uses."""
+    kind, settings = load(job, overrides)
+    invert = kind(settings, cluster)
+    work = ShotWork(invert.solver, invert.bands, invert.recording.gathers)
+    with cluster.pool(Placement(workers, 0, 0, in_process=False), work) as pool:
+        objective = invert.inversion(pool).objective
+
+        def evaluate(shots):
+            return objective(invert.start, shots, len(invert.bands) - 1)
+
+        for _ in range(3):  # until every actor is up and holds the data
+            evaluate(range(min(invert.schedule.shots, 32)))
+        yield evaluate, pool
+
+
+def scaling(cluster, row):
+    seconds = {1: [], 2: []}
+    m1 = JOBS / "marmousi/4-invert.yaml", [*simulate_shots(), "prior=none"]
+    for workers in (1, 2, 1, 2):
+        with evaluator(cluster, workers, *m1) as (evaluate, _):
+            seconds[workers] += interleaved({"all": lambda: evaluate(range(20))}, 2)[1].values()
+    one, two = min(seconds[1]), min(seconds[2])
+    row("M1, 20 shots: 1 worker against 2", f"{one:.2f} s against {two:.2f} s: {one / two:.2f}×")
+
+
+def overhead(cluster, row):
+    with evaluator(cluster, 2, f_job()) as (evaluate, pool):
+        for batch in (32, 4):
+            busy, start = pool.busy_seconds, time.perf_counter()
+            for k in range(640 // batch):
+                evaluate([(k + shot * 32 // batch) % 32 for shot in range(batch)])
+            extra = 2 * (time.perf_counter() - start) / (pool.busy_seconds - busy) - 1
+            row(f"F, {batch} shots an evaluation: time beyond the shots' own", f"{extra:.1%}")
+
+
+def driver_load(cluster, row):
+    with evaluator(cluster, 2, f_job(320)) as (evaluate, _):
+        for shots in (32, 320):
+            start = time.thread_time()
+            for _ in range(3):
+                evaluate(range(shots))
+            seconds = (time.thread_time() - start) / 3
+            tracemalloc.start()
+            evaluate(range(shots))
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            row(f"Driver, F with {shots} shots", f"{1000 * seconds:.1f} ms, {peak / 1000:.0f} kB")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    with isolated(), Cluster(Compute()) as cluster:
+        cluster.start()
+        row = table("Measure", "Result")
+        for measure in (overhead, driver_load, scaling):
+            measure(cluster, row)

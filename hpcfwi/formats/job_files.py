@@ -4,7 +4,6 @@ Every value but `null` is read as text, and the key that takes it decides its ty
 number and a folder named `010` or `no` keeps its name, none of which YAML's own guesses allow.
 """
 
-import codecs
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,25 +11,16 @@ import yaml
 
 from hpcfwi import files
 from hpcfwi.errors import InputError
+from hpcfwi.formats.text import read_text
 
 MOST_BYTES = 10_000_000
 MOST_VALUES = 1_000_000  # with aliases expanded
 MOST_LEVELS = 32
 
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
 
 def read_job(path: files.PathLike) -> dict[str, Any]:
-    with files.opened(path) as file:
-        content = file.read(MOST_BYTES + 1)
-    if len(content) > MOST_BYTES:
-        raise InputError(f"{path}: is over {MOST_BYTES // 10**6} MB. Is it a job file?")
-    job = _parse(_decode(content, str(path)), str(path))
+    # A guessed code page could change a path.
+    job = _parse(read_text(path, MOST_BYTES, legacy=False), str(path))
     if not isinstance(job, dict):
         raise InputError(f"{path}: holds no `key: value` lines. `hpcfwi init KIND` prints a job.")
     return job
@@ -56,18 +46,6 @@ def override(job: Mapping[str, Any], assignments: Iterable[str]) -> dict[str, An
         structured = text.startswith(("[", "{")) or text in ("", "null")
         group[name] = _parse(text, key) if structured else text
     return result
-
-
-def _decode(content: bytes, name: str) -> str:
-    encoding = next((code for mark, code in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and content[:2].count(0) == 1:  # UTF-16 without its mark
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{name}, line {line}: is not UTF-8. Save the file as UTF-8.") from None
-    return text.rstrip("\x1a")
 
 
 def _parse(text: str, name: str) -> Any:

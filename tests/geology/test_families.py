@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+from hpcfwi.errors import InputError
+from hpcfwi.geology import FAMILIES, generate
+from hpcfwi.geology.folded import folded
+
+
+def series(family, count=40, shape=(70, 70)):
+    return np.array([generate(family, shape, 0, index) for index in range(count)]).swapaxes(0, 1)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("shape", [(2, 2), (8, 300), (70, 70), (260, 9)])
+def test_models_are_seeded_physical_and_of_any_size(family, shape):
+    models = series(family, 12, shape)
+    velocity, density = models
+    assert (velocity.shape, models.dtype) == ((12, *shape), np.float32)
+    assert np.array_equal(models[:, 3], generate(family, shape, 0, 3))
+    assert not np.array_equal(models[:, 3], generate(family, shape, 1, 3))
+    assert 1500 <= velocity.min() <= velocity.max() <= (5500 if "marmousi" in family else 4500)
+    assert 1000 <= density.min() <= density.max() <= 3050
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_density_follows_gardner_without_giving_the_velocity_away(family):
+    velocity, density = series(family)
+    rock = (density != 2160) & (density != 1025)
+    deviation = np.log(density / (310 * velocity**0.25))[rock]
+    assert abs(deviation.mean()) < 0.012
+    assert 0.03 < deviation.std() < 0.05
+
+
+def test_folded_keeps_its_velocities():
+    expected = folded((40, 90), np.random.default_rng([5, 7]))
+    assert np.array_equal(generate("folded", (40, 90), 5, 7).velocity, expected)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("CurveVelA", (70, 70), 0), "Did you mean curvevel-a"),
+        (("salt", 70, 0), "shape: is 70"),
+        (("salt", (70, 1), 0), "at least 2 cells"),
+        (("salt", (10**6, 10**6), 0), "at most"),
+        (("salt", (70, 70), -1), "whole numbers"),
+    ],
+)
+def test_refusals(arguments, message):
+    with pytest.raises(InputError, match=message):
+        generate(*arguments)

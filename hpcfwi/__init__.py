@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 from hpcfwi.errors import InputError, Stopped
 
 if TYPE_CHECKING:
+    from hpcfwi.formats.checkshots import read_checkshots
     from hpcfwi.formats.models import read_model
+    from hpcfwi.formats.wells import read_well
     from hpcfwi.networks import network
     from hpcfwi.waves.modelling import gradient, simulate
     from hpcfwi.waves.openfwi import gradient_openfwi, simulate_openfwi
@@ -27,7 +29,9 @@ __all__ = [
     "gradient_openfwi",
     "network",
     "plan",
+    "read_checkshots",
     "read_model",
+    "read_well",
     "ricker",
     "run",
     "simulate",
@@ -40,7 +44,9 @@ _HOMES = {
     "gradient_openfwi": "waves.openfwi",
     "network": "networks",
     "plan": "workflows",
+    "read_checkshots": "formats.checkshots",
     "read_model": "formats.models",
+    "read_well": "formats.wells",
     "ricker": "waves.wavelets",
     "run": "workflows",
     "simulate": "waves.modelling",

@@ -1,0 +1,57 @@
+"""Numbers as spreadsheets and logging programs spell them."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Literal, TypeAlias
+
+# What a file's other numbers say about its decimal mark. `either` rules out thousands marks.
+Mark: TypeAlias = Literal["point", "comma", "mixed", "either"]
+
+_GAP = re.compile(r"|-+|\*+|nan?|#?n/a|null|none|[-+]?(nan|1\.#(ind|qnan|inf)\d*)", re.IGNORECASE)
+_PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?", re.IGNORECASE)
+_GROUPED = re.compile(
+    r"([-+]?[1-9]\d{0,2}([ ,.'’\xa0\u202f])\d{3}(?:\2\d{3})*)(?!\2)(?:[.,](\d+))?"
+)
+_TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_LONGEST = 64
+
+
+def is_gap(cell: str) -> bool:
+    return bool(_GAP.fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    cell = cell.replace("−", "-")
+    return len(cell) <= _LONGEST and bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def decimal_mark(cells: Iterable[str]) -> Mark:
+    """The mark that the numbers with only one reading use."""
+    marks = {
+        "," if cell.rfind(",") > cell.rfind(".") else "."
+        for cell in cells
+        if 1 in (cell.count(","), cell.count("."))
+        and is_number(cell)
+        and not _TWO_READINGS.fullmatch(cell)
+    }
+    return "mixed" if len(marks) == 2 else "comma" if "," in marks else "point"
+
+
+def to_number(cell: str, mark: Mark) -> float:
+    """The value, or NaN for a gap. A `ValueError` says what is wrong and how to put it right."""
+    if not is_number(cell):
+        if is_gap(cell):
+            return math.nan
+        raise ValueError(f"{cell!r:.40} is no number. Correct it, or remove the line")
+    cell = cell.replace("−", "-")
+    if mark != "either" and _TWO_READINGS.fullmatch(cell):
+        whole, part = re.split("[.,]", cell)
+        if mark != ("comma" if "," in cell else "point"):
+            raise ValueError(
+                f"{cell} may mean {whole}{part} or a little over {whole}. Save the file with "
+                "decimal points and no thousands marks"
+            )
+    if not _PLAIN.fullmatch(cell) and (grouped := _GROUPED.fullmatch(cell)):
+        return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
+    return float(cell.replace(",", ".").lower().replace("d", "e"))

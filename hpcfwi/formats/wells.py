@@ -1,0 +1,150 @@
+"""Well logs from LAS files and tables: reading, describing and converting them."""
+
+import csv
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from hpcfwi import files
+from hpcfwi.arrays import Array
+from hpcfwi.errors import InputError
+from hpcfwi.formats.checkshots import checkshots_of
+from hpcfwi.formats.curves import DENSITY, ONE_WAY_TIME, SONIC, TWO_WAY_TIME, VELOCITY, find
+from hpcfwi.formats.las import format_las
+from hpcfwi.formats.logs import USUAL_NULLS, Logs
+from hpcfwi.formats.numerals import is_number
+
+
+@dataclass(frozen=True, eq=False)
+class Well:
+    """Logs in SI units from the top down, as float64, with NaN in gaps and None if absent."""
+
+    depth: Array
+    velocity: Array | None = None
+    density: Array | None = None
+    name: str = ""
+
+    @property
+    def impedance(self) -> Array | None:
+        if self.velocity is None or self.density is None:
+            return None
+        return self.velocity * self.density
+
+
+def read_well(
+    path: files.PathLike,
+    *,
+    depth: str | None = None,
+    velocity: str | None = None,
+    density: str | None = None,
+    units: Mapping[str, str] | None = None,
+) -> Well:
+    """A well's depth in m, P velocity in m/s and density in kg/m³.
+
+    Args:
+        path: A LAS file or a table with named columns, on disk or at an fsspec URL.
+        depth: The name of the depth curve, where it is not a usual one.
+        velocity: Likewise for the sonic or velocity curve. Its unit says which it is.
+        density: Likewise for the density curve.
+        units: Units by curve name, in place of the file's own, such as `{"DT": "us/ft"}`.
+    """
+    return _well(Logs.read(path, units), depth, velocity, density)
+
+
+def describe_well(path: files.PathLike) -> dict[str, Any]:
+    """What a LAS file, a well table or a checkshot table holds, as plain values."""
+    logs = Logs.read(path)
+    table = logs.table
+    facts: dict[str, Any] = {"format": logs.header.format, "rows": len(table.rows)}
+    if any(table.names):
+        facts["curves"] = list(map(_title, table.names, table.units))
+    elif len(table.names) != 2 or not _is_numeric(logs, 1):
+        return facts | {"columns": len(table.names)}
+    timed = logs.header.format == "table" and find(table, [TWO_WAY_TIME, ONE_WAY_TIME])
+    if not any(table.names) or (timed and not find(table, [SONIC, VELOCITY, DENSITY])):
+        depth, time = checkshots_of(logs)
+        return facts | {"depth": _span(depth, "m"), "two-way time": _span(time, "s")}
+    well = _well(logs)
+    return facts | {
+        "well": well.name,
+        "depth": _span(well.depth, "m"),
+        "velocity": _span(well.velocity, "m/s"),
+        "density": _span(well.density, "kg/m³"),
+    }
+
+
+def convert_well(source: files.PathLike, target: files.PathLike) -> None:
+    """Write every numeric curve of `source`, in its own unit, as `.las` (2.0) or `.csv`."""
+    url = files.resolve(target)
+    if not url.lower().endswith((".las", ".csv")):
+        raise InputError(f"{target}: is no format for well logs. End its name with .las or .csv.")
+    logs = Logs.read(source)
+    curves = _numeric_curves(logs)
+    text = format_las(_name(logs), curves) if url.lower().endswith(".las") else _format_csv(curves)
+    files.write_bytes(url, text.encode())
+
+
+def _well(
+    logs: Logs, depth: str | None = None, velocity: str | None = None, density: str | None = None
+) -> Well:
+    depths = logs.depth(logs.depth_curve(depth))
+    rows = np.argsort(depths, kind="stable")[: np.isfinite(depths).sum()]
+    found = find(logs.table, [SONIC, VELOCITY], velocity), find(logs.table, [DENSITY], density)
+    speeds, densities = (
+        logs.rock_property(curve)[rows] if curve else None for curve in map(logs.best, found)
+    )
+    return Well(depths[rows], speeds, densities, _name(logs))
+
+
+def _name(logs: Logs) -> str:
+    return logs.header.well or PurePosixPath(logs.table.path).stem
+
+
+def _numeric_curves(logs: Logs) -> list[tuple[str, str, Array]]:
+    """Name, unit and values, depth first."""
+    depth = logs.depth_curve()
+    rows = np.isfinite(logs.depth(depth))
+    curves = [(depth.name, depth.unit, logs.values(depth.column)[rows])]
+    for column, (name, unit) in enumerate(zip(logs.table.names, logs.table.units, strict=True)):
+        if column == depth.column:
+            continue
+        try:
+            values = logs.values(column)[rows]
+        except InputError:
+            if _is_numeric(logs, column):
+                raise
+            logs.warn(f"{name} holds text, and is left out")
+        else:
+            values[np.isin(values, USUAL_NULLS)] = np.nan
+            curves.append((name or f"CURVE{column + 1}", unit, values))
+    return curves
+
+
+def _is_numeric(logs: Logs, column: int) -> bool:
+    cells = list(filter(None, logs.table.cells(column)))
+    return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def _format_csv(curves: list[tuple[str, str, Array]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_title(name, unit) for name, unit, _ in curves)
+    for row in zip(*(values for _, _, values in curves), strict=True):
+        writer.writerow("" if np.isnan(value) else f"{value:.12g}" for value in row)
+    return text.getvalue()
+
+
+def _title(name: str, unit: str) -> str:
+    return f"{name} [{unit}]" if unit else name
+
+
+def _span(values: Array | None, unit: str) -> str:
+    if values is None or np.isnan(values).all():
+        return "absent" if values is None else "only gaps"
+    gaps = int(np.isnan(values).sum())
+    span = f"{np.nanmin(values):.6g} to {np.nanmax(values):.6g} {unit}"
+    return f"{span}, {gaps} of {len(values)} rows in gaps" if gaps else span

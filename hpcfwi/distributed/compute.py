@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from pydantic import field_validator
 
-from hpcfwi import allocation
+from hpcfwi import allocation, files
 from hpcfwi.errors import InputError
 from hpcfwi.settings import Count, NotNegative, Positive, Settings
+from hpcfwi.storage.cache import ShardCache
 
 
 class Compute(Settings):
@@ -21,6 +22,15 @@ class Compute(Settings):
     address: str | None = None
     shot_memory_gb: Positive | None = None
     checkpoint_seconds: NotNegative = 60
+    cache_dir: str | None = None  # for remote shards, on each node; by default a temporary folder
+    cache_gb: NotNegative = 10
+
+    @field_validator("cache_dir")
+    @classmethod
+    def _is_on_disk(cls, path: str | None) -> str | None:
+        if path is not None and not files.is_local(path := files.resolve(path)):
+            raise ValueError("give a folder on the nodes' own disks, not a URL")
+        return path
 
     @field_validator("gpus_per_worker")
     @classmethod
@@ -28,6 +38,10 @@ class Compute(Settings):
         if share and not 0.01 <= share <= 1:
             raise ValueError("give 0 for CPUs, 1 for a GPU each, or a share such as 0.25")
         return share
+
+    @property
+    def cache(self) -> ShardCache | None:
+        return ShardCache(self.cache_dir, int(self.cache_gb * 1e9)) if self.cache_gb else None
 
     @property
     def cluster_address(self) -> str | None:

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import IO
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcfwi import files

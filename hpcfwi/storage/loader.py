@@ -4,18 +4,26 @@ An epoch puts the shards in a random order, shuffles the records within each, an
 sequence into as many lanes as a batch has samples. Step k takes the k-th record of every lane. So
 a batch mixes many shards, a rank's lanes are one stretch of the sequence, and the batches do not
 depend on the number of ranks or on the step at which a run resumes.
+
+Threads fetch each shard once, some steps before it is first needed, and deal its records out to
+the batches that will hold them. A record is copied once, and no shard is kept.
 """
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcfwi.arrays import Array
+from hpcfwi.storage.cache import ShardCache
 from hpcfwi.storage.shards import ShardedArray
 
 _READERS = 4
+_AHEAD_BYTES = 96_000_000  # of batches, and never fewer than two of them
 
 
 class Batch(NamedTuple):
@@ -33,15 +41,26 @@ class Loader:
         batch_size: int,
         rank: int,
         ranks: int,
+        cache: ShardCache | None = None,
     ) -> None:
-        self.arrays, self.records, self.batch_size = arrays, records, batch_size
+        self.arrays = {name: replace(array, cache=cache) for name, array in arrays.items()}
+        self.records, self.batch_size = records, batch_size
         self.rank, self.ranks = rank, ranks
         self.per_shard = next(iter(arrays.values())).per_shard
+        self._lanes = -(-batch_size // ranks)
+        self._record_bytes = sum(4 * math.prod(array.shape[1:]) for array in arrays.values())
+        self._ahead = max(2, _AHEAD_BYTES // (self._lanes * self._record_bytes))
 
     @property
     def steps(self) -> int:
         """Whole batches in an epoch. The records left over differ from epoch to epoch."""
         return len(self.records) // self.batch_size
+
+    @property
+    def peak_bytes(self) -> int:
+        """A lane holds its present shard, and the part of its last that the next lane fetched."""
+        waiting = self._lanes * min(self.steps, 2 * self.per_shard + self._ahead)
+        return (waiting + 2 * _READERS * self.per_shard) * self._record_bytes
 
     def shuffled(self, seed: int, epoch: int, first_step: int = 0) -> Iterator[Batch]:
         random = np.random.default_rng([seed, epoch])
@@ -55,23 +74,49 @@ class Loader:
     def in_order(self) -> Iterator[Batch]:
         """This rank's part of the records, so that all ranks together see each once."""
         own = np.array_split(np.array(self.records), self.ranks)[self.rank]
-        size = -(-self.batch_size // self.ranks)
-        return self._read([own[start : start + size] for start in range(0, len(own), size)])
+        return self._read([own[k : k + self._lanes] for k in range(0, len(own), self._lanes)])
 
     def _read(self, steps: list[Array]) -> Iterator[Batch]:
-        """Hold a shard from the first step that needs it until the last."""
-        last_use = {shard: k for k, step in enumerate(steps) for shard in step // self.per_shard}
-        held: dict[int, dict[str, Array]] = {}
-        with ThreadPoolExecutor(_READERS) as readers:
-            for k, records in enumerate(steps):
-                shards, offsets = np.divmod(records, self.per_shard)
-                new = sorted(set(shards.tolist()) - held.keys())
-                held.update(zip(new, readers.map(self._shard, new), strict=True))
-                pairs = list(zip(shards, offsets, strict=True))
-                yield Batch(
-                    records, {n: np.stack([held[s][n][i] for s, i in pairs]) for n in self.arrays}
-                )
-                held = {shard: values for shard, values in held.items() if last_use[shard] > k}
+        uses = _uses(steps, self.per_shard)
+        batches: dict[int, Batch] = {}
+        deliveries: dict[int, list[Future[None]]] = defaultdict(list)
+        readers = ThreadPoolExecutor(_READERS)
+        try:
+            for k in range(len(steps)):
+                while uses and uses[-1][1][0, 0] <= k + self._ahead:
+                    shard, use = uses.pop()
+                    served = np.unique(use[:, 0]).tolist()
+                    batches |= {j: self._empty(steps[j]) for j in served if j not in batches}
+                    slots = [(batches[j], lane, place) for j, lane, place in use.tolist()]
+                    delivery = readers.submit(self._deal, shard, slots)
+                    for j in served:
+                        deliveries[j].append(delivery)
+                for delivery in deliveries.pop(k, []):
+                    delivery.result()
+                yield batches.pop(k) if k in batches else self._empty(steps[k])
+        finally:
+            readers.shutdown(wait=False, cancel_futures=True)  # a stop does not wait for retries
 
-    def _shard(self, shard: int) -> dict[str, Array]:
-        return {name: array.read_shard(shard) for name, array in self.arrays.items()}
+    def _empty(self, records: Array) -> Batch:
+        shapes = {name: (len(records), *array.shape[1:]) for name, array in self.arrays.items()}
+        return Batch(records, {name: np.empty(shape, np.float32) for name, shape in shapes.items()})
+
+    def _deal(self, shard: int, slots: Sequence[tuple[Batch, int, int]]) -> None:
+        for name, array in self.arrays.items():
+            values = array.read_shard(shard)
+            for batch, lane, place in slots:
+                batch.arrays[name][lane] = values[place]
+
+
+def _uses(steps: list[Array], per_shard: int) -> list[tuple[int, Array]]:
+    """Each shard with its rows of (step, lane, place in the shard). The first needed comes last."""
+    sizes = [len(step) for step in steps]
+    if not any(sizes):
+        return []
+    shards, places = np.divmod(np.concatenate(steps), per_shard)
+    lanes = np.concatenate([np.arange(size) for size in sizes])
+    rows = np.column_stack([np.repeat(np.arange(len(steps)), sizes), lanes, places])
+    order = np.argsort(shards, kind="stable")
+    names, starts = np.unique(shards[order], return_index=True)
+    uses = zip(names.tolist(), np.split(rows[order], starts[1:]), strict=True)
+    return sorted(uses, key=lambda use: -use[1][0, 0])

@@ -1,51 +1,88 @@
 """A sharded zarr array of records, which never reads damage as data."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import contextlib
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import zarr
-from zarr.codecs import Crc32cCodec
 
-from hpcfwi import files
+from hpcfwi import files, transfers
 from hpcfwi.arrays import Array
-from hpcfwi.errors import DamagedStoreError
+from hpcfwi.errors import DamagedStoreError, InputError
+from hpcfwi.storage import shard_bytes
+from hpcfwi.storage.cache import ShardCache
+from hpcfwi.storage.half import to_half
+from hpcfwi.storage.shard_bytes import Damage
+from hpcfwi.storage.versions import digest
+
+_STAMP = 64  # bytes: a digest of the shard's place, and one of its values
 
 
 @dataclass(frozen=True)
 class ShardedArray:
     """Records along the first axis: one chunk each, and `per_shard` of them in one object.
 
-    A shard is written whole, by one writer. Every chunk has a CRC, and the fill value is NaN, which
-    no record holds, so a missing shard cannot pass for zeros.
+    A shard is written whole, by one writer. Every chunk has a CRC, and every shard a stamp that
+    names its place and its values, so neither damage nor another shard can pass for it. Records
+    are read as float32, whatever `dtype` stores them.
     """
 
     url: str
     shape: tuple[int, ...]
     per_shard: int
+    dtype: str = "float32"
+    scale: float = 1.0  # the values over what is stored
+    label: str | None = None  # tells this array from others; stores of version 1 have none
+    checksums: Sequence[str] = field(default=(), repr=False)  # of a sealed store's shards
+    cache: ShardCache | None = None
 
     @classmethod
-    def create(cls, url: str, shape: tuple[int, ...], per_shard: int) -> "ShardedArray":
-        """Create the array, or open the one that an interrupted run left."""
+    def create(
+        cls,
+        url: str,
+        shape: tuple[int, ...],
+        per_shard: int,
+        dtype: str = "float32",
+        scale: float = 1.0,
+        identity: str = "",
+    ) -> "ShardedArray":
+        """Create the array, or open the one that an earlier run left.
+
+        `identity` names the content, so that the shards of other stores are never taken for its.
+        """
+        import zarr
+
+        label = f"{url.rpartition('/')[2]} {identity}".strip()
+        attributes = {"label": label} | ({"scale_factor": scale} if scale != 1 else {})
         if not files.exists(f"{url}/zarr.json"):
             with files.accessing(url):
                 zarr.create_array(
                     zarr_store(url),
                     shape=shape,
-                    dtype="float32",
+                    dtype=dtype,
                     chunks=(1, *shape[1:]),
                     shards=(per_shard, *shape[1:]),
-                    compressors=Crc32cCodec(),
-                    fill_value=np.nan,
+                    compressors=zarr.codecs.Crc32cCodec(),
+                    fill_value=np.nan,  # so that plain zarr does not show a lost shard as zeros
+                    attributes=attributes,  # type: ignore[arg-type]
                 )
-        return cls.open(url)
+        return cls.open(url, _sealed_checksums(url))
 
     @classmethod
-    def open(cls, url: str) -> "ShardedArray":
+    def open(cls, url: str, checksums: Sequence[str] = ()) -> "ShardedArray":
         metadata = files.read_json(f"{url}/zarr.json")
-        per_shard = metadata["chunk_grid"]["configuration"]["chunk_shape"][0]
-        return cls(url, tuple(metadata["shape"]), per_shard)
+        try:
+            per_shard = metadata["chunk_grid"]["configuration"]["chunk_shape"][0]
+            shape, dtype, own = metadata["shape"], metadata["data_type"], metadata["attributes"]
+        except (LookupError, TypeError):
+            raise InputError(
+                f"{url}/zarr.json: is damaged. Remove it, and run the store's job again."
+            ) from None
+        scale, label = own.get("scale_factor", 1.0), own.get("label")
+        return cls(url, tuple(shape), per_shard, dtype, scale, label, checksums)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -57,45 +94,109 @@ class ShardedArray:
     def records(self, shard: int) -> range:
         return range(shard * self.per_shard, min((shard + 1) * self.per_shard, len(self)))
 
-    def read(self, record: int) -> Array:
-        return self._read(range(record, record + 1))[0]
-
-    def read_shard(self, shard: int) -> Array:
-        return self._read(self.records(shard))
-
-    def write_shard(self, shard: int, values: Array) -> None:
-        records = self.records(shard)
-        with files.accessing(self.url):
-            # zarr would read a damaged shard back, to merge with it, and fail.
-            if files.exists(self.shard_url(shard)):
-                files.remove(self.shard_url(shard))
-            self._array[records.start : records.stop] = values
-
     def shard_url(self, shard: int) -> str:
         return f"{self.url}/c/{shard}" + "/0" * (len(self.shape) - 1)
 
-    def _read(self, records: range) -> Array:
-        with files.accessing(self.url):
-            try:
-                values = np.asarray(self._array[records.start : records.stop])
-            except ValueError:  # a wrong checksum or length
-                values = np.array(np.nan)
-        if np.isnan(values).any():
-            raise DamagedStoreError(
-                f"{self.shard_url(records.start // self.per_shard)}: this shard is missing or "
-                "damaged. Run the job that wrote the store again; it rebuilds only such shards."
-            )
+    def read(self, record: int) -> Array:
+        """One record, without fetching the rest of its shard."""
+        shard, place = divmod(range(len(self))[record], self.per_shard)
+        url, size = self.shard_url(shard), self._record_bytes
+        if length := transfers.size_of(url):
+            tail = transfers.fetch(url, max(length - self._tail_bytes, 0), length)
+            with contextlib.suppress(Damage):
+                start = self._offsets(shard, tail)[place]
+                chunk = transfers.fetch(url, start, start + shard_bytes.chunk_bytes(size))
+                return self._decode(shard_bytes.unpack(chunk, [0], size))[0].copy()
+        raise self._damaged(shard)
+
+    def read_shard(self, shard: int) -> Array:
+        """The shard's records, which may be read-only."""
+        url = self.shard_url(shard)
+        cache = self.cache if self.checksums and not files.is_local(url) else None
+        key = f"{self._place(shard).hex()}{self.checksums[shard]}" if cache else ""
+        if cache and (content := cache.get(key)):
+            with contextlib.suppress(Damage):
+                return self._unpack(shard, content)
+        for _ in range(1 if files.is_local(url) else 2):  # the damage may be the transfer's
+            if (content := transfers.fetch_if_present(url)) is None:
+                break
+            with contextlib.suppress(Damage):
+                values = self._unpack(shard, content)
+                if cache:
+                    cache.put(key, content)
+                return values
+        raise self._damaged(shard)
+
+    def write_shard(self, shard: int, values: Array) -> str:
+        """Replace a shard, and return the checksum of what `read_shard` will give."""
+        if np.shape(values) != (len(self.records(shard)), *self.shape[1:]):
+            raise ValueError(f"values of shape {np.shape(values)} do not fill shard {shard}")
+        stored = self._encode(shard, values)
+        checksum = digest(self._decode(stored))
+        stamp = b"" if self.label is None else self._place(shard) + bytes.fromhex(checksum)
+        transfers.send(self.shard_url(shard), shard_bytes.pack(stored, self.per_shard, stamp))
+        return checksum
+
+    def rounded(self, shard: int, values: Array) -> Array:
+        """What `read_shard` gives once `values` are written."""
+        return self._decode(self._encode(shard, values))
+
+    @property
+    def _record_bytes(self) -> int:
+        return np.dtype(self.dtype).itemsize * math.prod(self.shape[1:])
+
+    @property
+    def _tail_bytes(self) -> int:
+        return _STAMP + shard_bytes.index_bytes(self.per_shard)
+
+    def _place(self, shard: int) -> bytes:
+        return hashlib.sha256(f"{self.label} {shard}".encode()).digest()
+
+    def _encode(self, shard: int, values: Array) -> Array:
+        if self.dtype == "float16":
+            return to_half(values, self.scale, self.records(shard))
+        return np.ascontiguousarray(values, "<f4")
+
+    def _decode(self, stored: Array) -> Array:
+        values = stored.view(np.dtype(self.dtype).newbyteorder("<")).reshape(-1, *self.shape[1:])
+        values = values.astype(np.float32, copy=False)
+        return values if self.scale == 1 else values * np.float32(self.scale)
+
+    def _offsets(self, shard: int, tail: bytes) -> list[int]:
+        if self.label is not None and not tail[-self._tail_bytes :].startswith(self._place(shard)):
+            raise Damage
+        count = len(self.records(shard))
+        return shard_bytes.offsets(tail, self.per_shard, count, self._record_bytes)
+
+    def _unpack(self, shard: int, content: bytes) -> Array:
+        starts = self._offsets(shard, content)
+        values = self._decode(shard_bytes.unpack(content, starts, self._record_bytes))
+        if self.checksums:
+            # The CRCs vouch for the values that the stamp was made from, far faster than SHA-256.
+            stamped = content[-self._tail_bytes :][_STAMP // 2 : _STAMP].hex()
+            if (digest(values) if self.label is None else stamped) != self.checksums[shard]:
+                raise Damage
         return values
 
-    @cached_property
-    def _array(self) -> Any:
-        return zarr.open_array(zarr_store(self.url), mode="r+")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.url, self.shape, self.per_shard)  # each process connects anew
+    def _damaged(self, shard: int) -> DamagedStoreError:
+        return DamagedStoreError(
+            f"{self.shard_url(shard)}: this shard is missing, damaged or out of place. Run the job "
+            "that wrote the store again; it rebuilds only such shards."
+        )
 
 
 def zarr_store(url: str) -> Any:
+    import zarr
+
     if files.is_local(url):
         return zarr.storage.LocalStore(url)
     return zarr.storage.FsspecStore.from_url(url, {"use_listings_cache": False})
+
+
+def _sealed_checksums(url: str) -> Sequence[str]:
+    """Those that the array's store recorded, if it has been whole before."""
+    store, _, name = url.rpartition("/")
+    if not files.exists(f"{store}/zarr.json"):
+        return ()
+    arrays = files.read_json(f"{store}/zarr.json").get("attributes", {}).get("arrays", {})
+    return arrays.get(name, {}).get("sha256", ())

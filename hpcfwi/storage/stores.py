@@ -1,6 +1,8 @@
 """Stores: zarr v3 groups of sharded arrays, which count as whole only once they are sealed."""
 
+import contextlib
 import hashlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,21 +11,22 @@ import numpy as np
 
 from hpcfwi import files
 from hpcfwi.arrays import Array
-from hpcfwi.errors import DamagedStoreError, InputError
+from hpcfwi.errors import DamagedStoreError, InputError, RunError
 from hpcfwi.storage.shards import ShardedArray
 from hpcfwi.storage.versions import check_version, digest
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SHARD_BYTES = 16_000_000
 _FEWEST_SHARDS = 16  # a small store is still split, so that workers can share it
 
 
 class ShardFacts(NamedTuple):
     sha256: str
-    low: float
-    high: float
-    sum: float
-    sum_of_squares: float
+    moments: Array  # for each record: its lowest and highest value, sum, and sum of squares
+
+    @property
+    def sum_of_squares(self) -> float:
+        return float(self.moments[:, 3].sum())
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,23 @@ class Store:
         return cls(url, facts)
 
     def array(self, name: str) -> ShardedArray:
-        return ShardedArray.open(f"{self.url}/{name}")
+        if name not in self.facts["arrays"]:
+            raise InputError(
+                f"{self.url}: holds {', '.join(self.facts['arrays'])}, but no {name}. Make a store "
+                f"with {name}."
+            )
+        return ShardedArray.open(f"{self.url}/{name}", self.facts["arrays"][name]["sha256"])
+
+    def split(self, name: str) -> range:
+        """The records of `train`, `validation` or `test`. A store without splits is all `train`."""
+        if "splits" not in self.facts:
+            return range(len(self.array(min(self.facts["arrays"]))) if name == "train" else 0)
+        return range(*self.facts["splits"].get(name, [0]))
+
+    def statistics(self, array: str, split: str) -> dict[str, float]:
+        """The `min`, `max`, `mean` and `std` of one split, so no scaling need see the test data."""
+        facts = self.facts["arrays"][array]
+        return facts["splits"][split] if "splits" in facts else facts
 
     @property
     def digest(self) -> str:
@@ -62,20 +81,24 @@ def begin_store(url: str, kind: str) -> None:
         _write_group(url, {"kind": kind})
 
 
-def seal_store(url: str, kind: str, shards: dict[str, list[ShardFacts]], **facts: Any) -> Store:
+def seal_store(
+    url: str,
+    kind: str,
+    shards: dict[str, list[ShardFacts]],
+    splits: dict[str, range] | None = None,
+    **facts: Any,
+) -> Store:
     """Record each array's checksums and statistics, which marks the store as whole."""
     arrays = {}
     for name, parts in shards.items():
-        count = np.prod(ShardedArray.open(f"{url}/{name}").shape, dtype=float)
-        mean = sum(part.sum for part in parts) / count
-        power = sum(part.sum_of_squares for part in parts) / count
-        arrays[name] = {
-            "min": min(part.low for part in parts),
-            "max": max(part.high for part in parts),
-            "mean": mean,
-            "std": max(power - mean**2, 0) ** 0.5,
-            "sha256": [part.sha256 for part in parts],
-        }
+        size = math.prod(ShardedArray.open(f"{url}/{name}").shape[1:])
+        moments = np.concatenate([part.moments for part in parts])
+        arrays[name] = _statistics(moments, size)
+        if splits:
+            arrays[name]["splits"] = {n: _statistics(moments[r], size) for n, r in splits.items()}
+        arrays[name]["sha256"] = [part.sha256 for part in parts]
+    if splits:
+        facts["splits"] = {name: [records.start, records.stop] for name, records in splits.items()}
     _write_group(url, {"kind": kind, **facts, "arrays": arrays})
     return Store.open(url, kind)
 
@@ -87,13 +110,36 @@ def records_per_shard(records: int, record_bytes: int) -> int:
 
 def ensure_shard(array: ShardedArray, shard: int, make: Callable[[int], Array]) -> ShardFacts:
     """Keep a shard that is whole; otherwise write it from `make(record)`."""
-    try:
+    return ensure_whole_shard(
+        array, shard, lambda: np.stack([make(k) for k in array.records(shard)], dtype=np.float32)
+    )
+
+
+def ensure_whole_shard(array: ShardedArray, shard: int, make: Callable[[], Array]) -> ShardFacts:
+    """Keep a shard that is whole; otherwise write the records that `make` returns."""
+    with contextlib.suppress(DamagedStoreError):
         values = array.read_shard(shard)
-    except DamagedStoreError:
-        values = np.stack([make(record) for record in array.records(shard)], dtype=np.float32)
-        array.write_shard(shard, values)
-    sums = values.sum(dtype=np.float64), np.square(values, dtype=np.float64).sum()
-    return ShardFacts(digest(values), *map(float, (values.min(), values.max(), *sums)))
+        return ShardFacts(digest(values), _moments(values))
+    values = array.rounded(shard, make())
+    moments = _moments(values)
+    if not (finite := np.isfinite(moments).all(axis=1)).all():
+        record = array.records(shard)[finite.argmin()]
+        raise RunError(f"{array.url}: record {record} came out with NaN or infinite values.")
+    return ShardFacts(array.write_shard(shard, values), moments)
+
+
+def _moments(values: Array) -> Array:
+    def of(record: Array) -> tuple[float, ...]:
+        exact = record.astype(np.float64)
+        return record.min(), record.max(), exact.sum(), np.square(exact, out=exact).sum()
+
+    return np.array([of(record) for record in values], np.float64)
+
+
+def _statistics(moments: Array, record_size: int) -> dict[str, Any]:
+    mean, power = (moments[:, 2:].mean(axis=0) / record_size).tolist()
+    low, high = float(moments[:, 0].min()), float(moments[:, 1].max())
+    return {"min": low, "max": high, "mean": mean, "std": max(power - mean**2, 0) ** 0.5}
 
 
 def _write_group(url: str, facts: dict[str, Any]) -> None:

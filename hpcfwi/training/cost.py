@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from hpcfwi.storage.loader import Batch
+from hpcfwi.storage.loader import Batch, Loader
 from hpcfwi.training.loop import Training, examples
 from hpcfwi.training.state import TrainingState
 
@@ -29,8 +29,8 @@ def step_bytes(training: Training, ranks: int) -> int:
     weights = {p.data_ptr(): p.nbytes for p in state.network.parameters()}
     activations = sum(size for address, size in saved.items() if address not in weights)
     lanes = math.ceil(training.batch_size / ranks)
-    arrays = [training.store.array(name) for name in training.task.arrays]
-    shards = sum(4 * min(len(a), lanes * a.per_shard) * math.prod(a.shape[1:]) for a in arrays)
+    arrays = {name: training.store.array(name) for name in training.task.arrays}
+    shards = Loader(arrays, training.train_records, training.batch_size, 0, ranks).peak_bytes
     return _COPIES_OF_WEIGHTS * sum(weights.values()) + 2 * lanes * activations + shards
 
 

@@ -12,6 +12,7 @@ import torch
 
 from hpcfwi import signals
 from hpcfwi.errors import RunError
+from hpcfwi.storage.cache import ShardCache
 from hpcfwi.storage.checkpoints import Checkpoint, save_checkpoint
 from hpcfwi.storage.loader import Batch, Loader
 from hpcfwi.storage.runs import RunFolder
@@ -42,6 +43,7 @@ class Training:
     seed: int
     folder: RunFolder
     checkpoint_seconds: float
+    cache: ShardCache | None = None
 
     @property
     def steps_an_epoch(self) -> int:
@@ -132,7 +134,7 @@ def examples(
 
 def _loader(training: Training, records: range, team: Team) -> Loader:
     arrays = {name: training.store.array(name) for name in training.task.arrays}
-    return Loader(arrays, records, training.batch_size, team.rank, team.size)
+    return Loader(arrays, records, training.batch_size, team.rank, team.size, training.cache)
 
 
 @torch.no_grad()

@@ -1,123 +1,230 @@
-"""`kind: dataset`: a sharded store of velocity models, read from a file or generated."""
+"""`kind: dataset`: a sharded store of models, with gathers that are ingested or simulated."""
 
+import contextlib
+import hashlib
+import json
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from hpcfwi.arrays import Array, finite_array
+from hpcfwi import files, signals
+from hpcfwi.arrays import Array
 from hpcfwi.distributed.cluster import Cluster
 from hpcfwi.errors import InputError
-from hpcfwi.formats.numpy_files import read_numpy
-from hpcfwi.formats.units import VelocityUnit, check_velocities, to_si
-from hpcfwi.geology.folded import folded
-from hpcfwi.settings import Count, Location, Settings
+from hpcfwi.storage.half import half_scale
 from hpcfwi.storage.shards import ShardedArray
 from hpcfwi.storage.stores import (
     ShardFacts,
     begin_store,
-    ensure_shard,
+    ensure_whole_shard,
     records_per_shard,
     seal_store,
 )
 from hpcfwi.storage.versions import digest
-from hpcfwi.workflows.base import Job, Memory, Workflow
+from hpcfwi.workflows.acquisitions import Acquisition, Simulator
+from hpcfwi.workflows.base import Memory, Workflow
+from hpcfwi.workflows.dataset_job import DatasetJob
 from hpcfwi.workflows.record import RunRecord
+from hpcfwi.workflows.samples import Samples, Scan
 from hpcfwi.workflows.shards import fill
+from hpcfwi.workflows.waves import solver_choices
 
-_CELLS_A_SECOND = 5e6
-Side = Annotated[Count, Field(ge=8, le=20_000)]
-
-
-class Models(Settings):
-    path: Location | None = None
-    key: str | None = None
-    unit: VelocityUnit = "m/s"
-    generate: Literal["folded"] | None = None
-    count: Count | None = None
-    shape: tuple[Side, Side] = 70, 70
-
-    @model_validator(mode="after")
-    def _has_one_source(self) -> Self:
-        if (self.path is None) == (self.generate is None) or (self.generate and not self.count):
-            raise ValueError("give either path, or generate and count")
-        return self
-
-
-class DatasetJob(Job):
-    models: Models
+# Rough rates of one worker. They choose the number of workers, so they are not measured anew.
+_GENERATED_CELLS_A_SECOND, _COPIED_BYTES_A_SECOND, _UPDATES_A_SECOND = 5e6, 2e8, 1e9
+_SECONDS_WORTH_A_WORKER = 10
+_COPIES_OF_A_SHARD = 5
+_PILOT_SAMPLES = 16
 
 
 @dataclass(frozen=True)
-class _ModelWriter:
-    given: Array | None
-    seed: int
+class _Block:
+    """Consecutive samples, of which only what is asked for is read or simulated."""
 
-    def write(self, array: ShardedArray, shard: int) -> ShardFacts:
-        def make(index: int) -> Array:
-            if self.given is not None:
-                return self.given[index]
-            return folded(
-                (array.shape[1], array.shape[2]), np.random.default_rng([self.seed, index])
-            )
+    samples: Samples
+    simulator: Simulator | None
+    records: range
 
-        return ensure_shard(array, shard, make)
+    def values(self, name: str) -> Array:
+        if name != "gathers":
+            return self._models[name]
+        if self.samples.gathers:
+            return self.samples.gathers.read(self.records)
+        assert self.simulator
+        gathers = np.empty((len(self.records), *self.simulator.solver.survey.shape), np.float32)
+        for k in range(len(gathers)):
+            signals.check()
+            gathers[k] = self.simulator.gathers(**{n: v[k] for n, v in self._models.items()})
+        return gathers
+
+    @cached_property
+    def _models(self) -> dict[str, Array]:
+        return self.samples.models(self.records)
+
+
+@dataclass(frozen=True)
+class _Writer:
+    """Shard k of every array holds the same samples, and one call writes them all."""
+
+    samples: Samples
+    simulator: Simulator | None
+    arrays: dict[str, ShardedArray]
+
+    def write(self, _: None, shard: int) -> dict[str, ShardFacts]:
+        block = _Block(self.samples, self.simulator, self.arrays["velocity"].records(shard))
+        return {
+            name: ensure_whole_shard(array, shard, partial(block.values, name))
+            for name, array in self.arrays.items()
+        }
 
 
 class Dataset(Workflow[DatasetJob]):
     settings = DatasetJob
-    results = "zarr.json", "velocity"
+    results = "zarr.json", "velocity", "density", "gathers"
     repairs = True
 
     def __init__(self, job: DatasetJob, cluster: Cluster) -> None:
         super().__init__(job, cluster)
-        self.given = None if job.models.path is None else _read(job.models, job.models.path)
-        self.shape = (
-            (job.models.count or 0, *job.models.shape) if self.given is None else self.given.shape
-        )
-        self.per_shard = records_per_shard(self.shape[0], 4 * math.prod(self.shape[1:]))
-        self.inputs = {} if self.given is None else {"models": digest(self.given)}
-        useful = 1 if self.given is not None else int(math.prod(self.shape) / _CELLS_A_SECOND / 10)
-        self.placement = cluster.place(useful, gpu=False)
+        self.samples = samples = Samples.open(job)
+        self.splits, self.acquisition = samples.splits(), _acquisition(job, samples)
+        self.shapes = dict.fromkeys(samples.properties, samples.shape)
+        survey = self.acquisition.build() if self.acquisition else None
+        if gathers := samples.gathers or survey:
+            self.shapes["gathers"] = gathers.shape
+        elif job.dtype != "float32":
+            raise InputError("dtype: applies to gathers, and this job has none. Remove the key.")
+        largest = max(4 * math.prod(shape) for shape in self.shapes.values())
+        self.per_shard = records_per_shard(samples.count, largest)
+        self.simulator: Simulator | None = None
+        scan = samples.scan()
+        self.inputs = dict(scan.digests)
+        if survey and self.acquisition and self.acquisition.wavelet.path:
+            self.inputs["wavelet"] = digest(survey.wavelet)
+        self._place(scan)
+        self.worker_inputs = samples.folders()
 
     def choices(self) -> dict[str, Any]:
-        return {"models": " × ".join(map(str, self.shape)), "models_a_shard": self.per_shard}
+        count = self.samples.count
+        choices: dict[str, Any] = {"layout": self.samples.layout} if self.samples.layout else {}
+        for name, shape in self.shapes.items():
+            choices[name.replace("velocity", "models")] = " × ".join(map(str, (count, *shape)))
+        if "gathers" in self.shapes:
+            preset = self.acquisition.preset or "the job's" if self.acquisition else "unknown"
+            choices["acquisition"] = preset
+        choices |= solver_choices(self.simulator.solver) if self.simulator else {}
+        sizes = {name: len(records) for name, records in self.splits.items()}
+        return choices | {"splits": sizes, "models_a_shard": self.per_shard}
 
     def memory(self) -> Memory:
-        held = 0 if self.given is None else self.given.nbytes
-        return Memory(held, 4 * (4 * self.per_shard + 20) * math.prod(self.shape[1:]))
+        shard = 4 * self.per_shard * sum(map(math.prod, self.shapes.values()))
+        worker = _COPIES_OF_A_SHARD * shard + 80 * math.prod(self.samples.shape)
+        solver = self.simulator.solver if self.simulator else None
+        return Memory(
+            driver=100 * self.samples.count,  # each sample's statistics
+            worker=worker + (solver.forward_bytes() if solver else 0),
+            torch_in_worker=bool(solver and solver.engine == "deepwave"),
+        )
 
     def disk(self) -> int:
-        return 4 * math.prod(self.shape)
+        sizes = (math.prod(s) * np.dtype(self._dtype(n)).itemsize for n, s in self.shapes.items())
+        return self.samples.count * sum(sizes)
 
     def seconds(self) -> float:
-        return math.prod(self.shape) / _CELLS_A_SECOND / self.placement.workers
+        simulating = self.samples.count * self._seconds_to_simulate_one()
+        return (self._seconds_to_store() + simulating) / self.placement.workers
 
     def run(self, record: RunRecord) -> dict[str, Any]:
-        url = self.job.output
-        begin_store(url, self.job.kind)
-        array = ShardedArray.create(f"{url}/velocity", self.shape, self.per_shard)
+        job = self.job
+        begin_store(job.output, job.kind)
+        writer = _Writer(self.samples, self.simulator, {n: self._array(n) for n in self.shapes})
         with (
-            self.cluster.pool(self.placement, _ModelWriter(self.given, self.job.seed)) as pool,
-            record.progress(len(array), "models") as progress,
+            contextlib.closing(self.samples),
+            self.cluster.pool(self.placement, writer) as pool,
+            record.progress(self.samples.count, "samples") as progress,
         ):
-            shards = fill(pool, _ModelWriter.write, array, array, progress.update)
-        facts = seal_store(url, self.job.kind, {"velocity": shards}).facts["arrays"]["velocity"]
-        scores = {f"{name}_velocity": facts[name] for name in ("min", "mean", "max")}
-        record.folder.write_metrics([{"step": len(array)} | scores])
+            done = fill(pool, _Writer.write, None, writer.arrays["velocity"], progress.update)
+        shards = {name: [facts[name] for facts in done] for name in self.shapes}
+        arrays = seal_store(job.output, job.kind, shards, self.splits, **self._facts()).facts[
+            "arrays"
+        ]
+        scores = {f"{name}_velocity": arrays["velocity"][name] for name in ("min", "mean", "max")}
+        if gathers := arrays.get("gathers"):
+            scores["rms_amplitude"] = math.hypot(gathers["mean"], gathers["std"])
+        record.folder.write_metrics([{"step": self.samples.count} | scores])
         return {"scores": scores}
 
+    def _place(self, scan: Scan) -> None:
+        """Choose the workers, and the simulator that suits them."""
+        job, samples = self.job, self.samples
+        simulated = None if samples.gathers else job.acquisition
+        seconds, gpu = self._seconds_to_store(), False
+        if simulated:
+            if simulated.variable_density and "density" not in samples.properties:
+                raise InputError("acquisition.variable_density: the models have none. Add density.")
+            shots, times, _ = self.shapes["gathers"]
+            seconds += samples.count * shots * times * math.prod(samples.shape) / _UPDATES_A_SECOND
+            # Only the native engine follows OpenFWI's recipe, so that job stays on CPUs unasked.
+            gpu = job.engine == "deepwave" or (
+                job.engine == "auto" and simulated.preset != "openfwi"
+            )
+        useful = job.compute.workers or int(seconds / _SECONDS_WORTH_A_WORKER)
+        self.placement = self.cluster.place(min(useful, -(-samples.count // self.per_shard)), gpu)
+        if simulated:
+            extremes = np.full(samples.shape, scan.slowest, np.float32)
+            extremes[-1] = scan.fastest
+            self.simulator = simulated.simulator(extremes, job.engine, self.placement.device)
 
-def _read(models: Models, path: str) -> Array:
-    values = read_numpy(path, models.key)
-    if values.ndim == 4 and values.shape[1] == 1:
-        values = values[:, 0]
-    if values.ndim != 3:
-        raise InputError(f"{path}: has shape {values.shape}. Give models as (model, z, x).")
-    if (models.count or 0) > len(values):
-        raise InputError(f"models.count: {path} holds only {len(values)} models. Lower it.")
-    maps = to_si(finite_array(values[: models.count], path), models.unit)
-    check_velocities(maps, path, "models.unit")
-    return maps
+    def _seconds_to_store(self) -> float:
+        generated = (
+            0 if self.samples.velocity else self.samples.count * math.prod(self.samples.shape)
+        )
+        return generated / _GENERATED_CELLS_A_SECOND + self.disk() / _COPIED_BYTES_A_SECOND
+
+    def _seconds_to_simulate_one(self) -> float:
+        if self.simulator is None:
+            return 0.0
+        return self.simulator.seconds(self.samples.models(range(1))["velocity"][0])
+
+    def _dtype(self, name: str) -> str:
+        return self.job.dtype if name == "gathers" else "float32"
+
+    def _array(self, name: str) -> ShardedArray:
+        url, dtype, scale = f"{self.job.output}/{name}", self._dtype(name), 1.0
+        if dtype == "float16" and not files.exists(f"{url}/zarr.json"):
+            first = (range(k, k + 1) for k in range(min(self.samples.count, _PILOT_SAMPLES)))
+            pilots = (_Block(self.samples, self.simulator, k).values(name) for k in first)
+            scale = half_scale(next((float(np.abs(g).max()) for g in pilots if g.any()), 0))
+        shape = self.samples.count, *self.shapes[name]
+        return ShardedArray.create(url, shape, self.per_shard, dtype, scale, self._identity())
+
+    def _identity(self) -> str:
+        """A digest of what decides the values, wherever the files lie."""
+        moving = {"path": True}
+        paths = {"models": moving, "gathers": moving, "density": moving}
+        left_out: dict[str, Any] = {"output": True, "compute": True, **paths}
+        keys = self.job.model_dump(exclude=left_out | {"acquisition": {"wavelet": moving}})
+        return hashlib.sha256(json.dumps([keys, self.inputs], sort_keys=True).encode()).hexdigest()
+
+    def _facts(self) -> dict[str, Any]:
+        facts = self.acquisition.facts() if self.acquisition else {"acquisition": None}
+        facts |= {"engine": self.simulator.solver.engine} if self.simulator else {}
+        facts |= {"generated": self.job.models.generate} if self.job.models.generate else {}
+        return facts | {"groups": [group._asdict() for group in self.samples.groups]}
+
+
+def _acquisition(job: DatasetJob, samples: Samples) -> Acquisition | None:
+    """The job's, which must fit any gathers that it ingests, or that of a published data set."""
+    if samples.gathers is None:
+        return job.acquisition
+    shape = samples.gathers.shape
+    if job.acquisition is None:
+        return Acquisition.of_published(shape) if samples.layout and not job.gathers else None
+    if (expected := job.acquisition.build().shape) != shape:
+        raise InputError(
+            f"acquisition: records gathers of shape {expected}, but those of "
+            f"{samples.gathers.urls[0]} have {shape}. Give them as (sample, shot, time, receiver), "
+            "or correct acquisition. To simulate new ones, set models.with_gathers: false."
+        )
+    return job.acquisition

@@ -1,20 +1,21 @@
 """Filling a store's array on a pool, one writer to a shard."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from hpcfwi.distributed.pool import Method, Pool
 from hpcfwi.storage.shards import ShardedArray
-from hpcfwi.storage.stores import ShardFacts
+
+T = TypeVar("T")
 
 
 def fill(
     pool: Pool,
-    method: Method[ShardFacts],
+    method: Method[T],
     shared: Any,
     array: ShardedArray,
     report: Callable[[int], None],
-) -> list[ShardFacts]:
+) -> list[T]:
     """Call `method` for every shard, and `report` with the number of records done."""
     facts, done = {}, 0
     for shard, result in pool.each(method, shared, range(array.shards), "shard"):

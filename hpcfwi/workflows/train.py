@@ -42,35 +42,40 @@ class Train(Workflow[TrainJob]):
     def __init__(self, job: TrainJob, cluster: Cluster) -> None:
         super().__init__(job, cluster)
         store = Store.open(job.data, "dataset")
-        models, facts = store.array("velocity"), store.facts["arrays"]["velocity"]
+        models = store.array("velocity")
         if min(models.shape[1:]) < PATCH:
             raise InputError(
                 f"data: its models are {models.shape[1]} × {models.shape[2]}, and the prior learns "
                 f"from patches of {PATCH} × {PATCH}. Use larger models."
             )
-        split = len(models) - math.ceil(job.validation_share * len(models))
-        if split < job.batch_size:
+        train, validation = store.split("train"), store.split("validation")
+        if not validation:
+            held = math.ceil(job.validation_share * len(train))
+            train, validation = train[:-held], train[-held:]
+        if len(train) < job.batch_size:
             raise InputError(
-                f"data: leaves {split} models to train on, fewer than one batch of "
+                f"data: leaves {len(train)} models to train on, fewer than one batch of "
                 f"{job.batch_size}. Lower batch_size, or use more models."
             )
         architecture = job.network.model_dump(exclude_none=True)
         self.parameters = sum(p.numel() for p in network(**architecture).parameters())
         self.placement = cluster.place(useful=job.batch_size)
-        self.budget = job.epochs or math.ceil(_DEFAULT_STEPS / (split // job.batch_size))
+        self.budget = job.epochs or math.ceil(_DEFAULT_STEPS / (len(train) // job.batch_size))
         self.inputs, self.worker_inputs = {"data": store.digest}, [job.data]
+        facts = store.statistics("velocity", "train")
         self.training = Training(
             task=NoisePrediction(facts["min"], max(facts["max"], facts["min"] + _NARROWEST_RANGE)),
             architecture=architecture,
             store=store,
-            train_records=range(split),
-            validation_records=range(split, len(models)),
+            train_records=train,
+            validation_records=validation,
             epochs=self.budget,
             batch_size=job.batch_size,
             learning_rate=job.learning_rate,
             seed=job.seed,
             folder=RunFolder(job.output),
             checkpoint_seconds=job.compute.checkpoint_seconds,
+            cache=job.compute.cache,
         )
 
     def choices(self) -> dict[str, Any]:

@@ -1,12 +1,30 @@
-# A sharded zarr store of velocity models to train on.
+# A sharded zarr store to train on: velocity models, alone or with their gathers.
 kind: dataset
 output: data/models.zarr           # a folder, or any fsspec URL such as s3://bucket/models.zarr
 models:
-  generate: folded                 # folded and faulted layers
+  generate: folded                 # or a list, such as [curvevel-a, flatfault-b, style-a, salt]
   count: 5000
-  # shape: [70, 70]
+  # shape: [70, 70]                # by default the preset's
   # Or, in place of generate:
-  # path: maps.npz                 # (model, z, x) or (model, 1, z, x); count takes the first ones
+  # path: maps.npz                 # (sample, z, x), or a folder of OpenFWI, FCNVMB or DD-Net pairs
   # key: velocity                  # for a file with several arrays
   # unit: m/s                      # or km/s, ft/s
+  # flip: false                    # true if the files' last row is the surface
+  # families: [CurveVel_A]         # of a folder; by default all
+  # with_gathers: true             # false takes only a folder's models
+# gathers: {path: gathers.npy}     # (sample, shot, time, receiver), one for each model of the path
+# density: {path: density.npy}     # (sample, z, x); generated models have their own
+# acquisition: openfwi             # simulates any gathers that are not given; or seg-salt, ag-resunet
+# acquisition:                     # or any survey; beside a preset, these keys replace its own
+#   spacing: 10
+#   sources: {x: {first: 50, step: 100, count: 7}, z: 10}
+#   receivers: {x: {first: 0, step: 10, count: 70}, z: 10}
+#   wavelet: {ricker: 10}
+#   dt: 0.002
+#   samples: 600
+#   physics: {order: 4, free_surface: false}
+#   variable_density: false
+# splits: {validation: 0.1, test: 0.1}   # the last samples; a folder brings its official splits
+# dtype: float32                   # float16 halves the gathers
+# engine: auto
 # seed: 0

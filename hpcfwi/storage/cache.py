@@ -1,0 +1,84 @@
+"""Copies of remote shards on a node's own disk, which its ranks and jobs share within one limit."""
+
+import contextlib
+import fcntl
+import hashlib
+import os
+import shutil
+import tempfile
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+_KEPT_FREE = 1_000_000_000  # bytes of the disk
+_AFTER_EVICTION = 0.9  # of the limit, so that the folder is not listed for every shard
+
+
+@dataclass(frozen=True)
+class ShardCache:
+    """The least recently used shards make room. A cache that fails only costs time.
+
+    Readers check what they get, so entries need no flush, and reading needs no lock.
+    """
+
+    folder: str | None  # by default, one for this user in the node's temporary folder
+    limit: int  # bytes
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            path = self._entry(key)
+            os.utime(path)
+            return path.read_bytes()
+        except OSError:
+            return None
+
+    def put(self, key: str, content: bytes) -> None:
+        if len(content) > self.limit:
+            return
+        try:
+            self._put(self._entry(key), content)
+        except OSError as error:
+            warnings.warn(
+                f"Shards are not cached: {error.strerror or error}. Check compute.cache_dir.",
+                stacklevel=1,
+            )
+
+    def _entry(self, key: str) -> Path:
+        folder = Path(self.folder or f"{tempfile.gettempdir()}/hpcfwi-shards-{os.getuid()}")
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        if self.folder is None and folder.lstat().st_uid != os.getuid():
+            raise PermissionError(f"{folder} belongs to another user")
+        return folder / f"{hashlib.sha256(key.encode()).hexdigest()}.shard"
+
+    def _put(self, path: Path, content: bytes) -> None:
+        """The ledger is the lock. It may overstate the bytes in use, and never understates them."""
+        folder = path.parent
+        with (folder / "shard-bytes").open("a+b", buffering=0) as ledger:
+            fcntl.flock(ledger, fcntl.LOCK_EX)
+            ledger.seek(0)
+            noted = ledger.read()
+            used = int(noted) if noted.isdigit() else self.limit
+            if used + len(content) > self.limit:
+                used = _evict(folder, int(_AFTER_EVICTION * self.limit) - len(content))
+            fits = shutil.disk_usage(folder).free - len(content) >= _KEPT_FREE
+            ledger.truncate(0)
+            ledger.write(b"%d" % (used + fits * len(content)))
+            if fits:
+                (folder / "partial.shard").write_bytes(content)
+                (folder / "partial.shard").replace(path)
+
+
+def _evict(folder: Path, room: int) -> int:
+    """Remove the oldest entries until the rest fit in `room` bytes, and return their size."""
+    entries = []
+    for path in folder.glob("*.shard"):
+        with contextlib.suppress(FileNotFoundError):
+            status = path.stat()
+            entries.append((status.st_mtime_ns, status.st_size, path))
+    used = sum(size for _, size, _ in entries)
+    for _, size, path in sorted(entries):
+        if used <= room:
+            break
+        path.unlink(missing_ok=True)
+        used -= size
+    return used

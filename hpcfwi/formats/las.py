@@ -65,9 +65,7 @@ def parse_las(text: str, path: str) -> tuple[Table, Header]:
         for key in ("NULL", "STOP")
     )
     version = f"LAS {_item(las.version, 'VERS')}".strip()
-    return table, Header(
-        version, _item(las.well, "WELL"), null, stop, _item(las.well, "STRT", "unit")
-    )
+    return table, Header(version, _item(las.well, "WELL"), null, stop, _item(las.well, "STRT", "unit"))
 
 
 def format_las(well: str, curves: list[tuple[str, str, Array]]) -> str:
@@ -116,9 +114,7 @@ def _read_headers(sections: dict[str, list[Line]], path: str) -> Any:
             )
         lines += [f"~{letter}", *(line.text[:500] for line in section)]
     try:  # lasio would take a string for a URL or a file name
-        return lasio.read(
-            io.StringIO("\n".join(lines)), ignore_data=True, ignore_header_errors=True
-        )
+        return lasio.read(io.StringIO("\n".join(lines)), ignore_data=True, ignore_header_errors=True)
     except Exception as error:  # it has no error class of its own for most faults
         raise InputError(
             f"{path}: its LAS header cannot be read ({error!s:.80}). Check VERS, WRAP and DLM, and "

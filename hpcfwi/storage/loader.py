@@ -19,11 +19,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfwi.arrays import Array
+from hpcfwi.storage.buffers import Buffers
 from hpcfwi.storage.cache import ShardCache
 from hpcfwi.storage.shards import ShardedArray
 
 _READERS = 4
-_AHEAD_BYTES = 96_000_000  # of batches, and never fewer than two of them
+_AHEAD_BYTES = 64_000_000  # of batches, and never fewer than two of them
 
 
 class Batch(NamedTuple):
@@ -47,6 +48,7 @@ class Loader:
         self.records, self.batch_size = records, batch_size
         self.rank, self.ranks = rank, ranks
         self.per_shard = next(iter(arrays.values())).per_shard
+        self._buffers = Buffers()
         self._lanes = -(-batch_size // ranks)
         self._record_bytes = sum(4 * math.prod(array.shape[1:]) for array in arrays.values())
         self._ahead = max(2, _AHEAD_BYTES // (self._lanes * self._record_bytes))
@@ -99,7 +101,7 @@ class Loader:
 
     def _empty(self, records: Array) -> Batch:
         shapes = {name: (len(records), *array.shape[1:]) for name, array in self.arrays.items()}
-        return Batch(records, {name: np.empty(shape, np.float32) for name, shape in shapes.items()})
+        return Batch(records, {name: self._buffers.array(shape) for name, shape in shapes.items()})
 
     def _deal(self, shard: int, slots: Sequence[tuple[Batch, int, int]]) -> None:
         for name, array in self.arrays.items():

@@ -16,7 +16,7 @@ from hpcfwi.storage.shards import ShardedArray
 from hpcfwi.storage.versions import check_version, digest
 
 FORMAT_VERSION = 2
-SHARD_BYTES = 16_000_000
+SHARD_BYTES = 8_000_000  # the loader holds about two for each sample of a batch
 _FEWEST_SHARDS = 16  # a small store is still split, so that workers can share it
 
 

@@ -97,6 +97,8 @@ class Dataset(Workflow[DatasetJob]):
             raise InputError("dtype: applies to gathers, and this job has none. Remove the key.")
         largest = max(4 * math.prod(shape) for shape in self.shapes.values())
         self.per_shard = records_per_shard(samples.count, largest)
+        if files.exists(f"{job.output}/velocity/zarr.json"):  # an earlier version may have chosen
+            self.per_shard = ShardedArray.open(f"{job.output}/velocity").per_shard
         self.simulator: Simulator | None = None
         scan = samples.scan()
         self.inputs = dict(scan.digests)

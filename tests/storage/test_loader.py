@@ -3,6 +3,7 @@ import pytest
 
 from hpcfwi.storage.loader import Loader
 from hpcfwi.storage.shards import ShardedArray
+from tests.support import wait_until
 
 
 @pytest.fixture(scope="module")
@@ -47,3 +48,19 @@ def test_validation_counts_each_record_once(array, records):
     loaders = [Loader({"x": array}, records, 7, rank, 2) for rank in range(2)]
     seen = [x for loader in loaders for batch in loader.in_order() for x in batch.arrays["x"][:, 0]]
     assert seen == list(records)
+
+
+def test_shards_are_fetched_ahead_but_not_far(array, monkeypatch):
+    reads, read = [], ShardedArray.read_shard
+    monkeypatch.setattr(ShardedArray, "read_shard", lambda a, k: reads.append(k) or read(a, k))
+    monkeypatch.setattr("hpcfwi.storage.loader._AHEAD_BYTES", 0)
+    batches = Loader({"x": array}, range(205), 10, 0, 1).in_order()
+    next(batches)
+    wait_until(lambda: len(reads) >= 3, seconds=10)
+    batches.close()
+    assert sorted(reads) == [0, 1, 2]
+
+
+def test_more_ranks_than_samples_in_a_batch(array):
+    batches = list(Loader({"x": array}, range(6), 2, 2, 3).shuffled(0, 0))
+    assert [batch.arrays["x"].shape for batch in batches] == [(0, 2)] * 3

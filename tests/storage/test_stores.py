@@ -8,6 +8,7 @@ from hpcfwi import files
 from hpcfwi.errors import DamagedStoreError, InputError
 from hpcfwi.storage.shards import ShardedArray
 from hpcfwi.storage.stores import Store, begin_store, ensure_shard, seal_store
+from hpcfwi.storage.versions import digest
 
 VALUES = np.random.default_rng(0).normal(size=(11, 6, 5)).astype("f4")
 VALUES[:4] = 0  # a shard of zeros is data
@@ -70,3 +71,44 @@ def test_unfinished_foreign_and_newer_stores_are_refused(tmp_path):
         files.write_json(f"{url}/zarr.json", group | {"attributes": attributes})
         with pytest.raises(InputError, match=message):
             Store.open(url, "dataset")
+
+
+@pytest.mark.parametrize("sealed", [True, False])
+def test_swapped_shards_are_refused_and_then_rebuilt(tmp_path, sealed):
+    array = write(str(tmp_path)).array("velocity")
+    first, second = (files.read_bytes(array.shard_url(k)) for k in (0, 1))
+    files.write_bytes(array.shard_url(0), second)
+    files.write_bytes(array.shard_url(1), first)
+    if not sealed:
+        (tmp_path / "zarr.json").unlink()
+    for read in (array.read_shard, array.read):
+        with pytest.raises(DamagedStoreError, match="c/0/0/0"):
+            read(0)
+    made = []
+    write(str(tmp_path), made)
+    assert made == list(range(8))
+
+
+def test_a_sound_shard_with_other_values_fails_the_recorded_checksum(tmp_path):
+    array = write(str(tmp_path)).array("velocity")
+    array.write_shard(1, VALUES[4:8] + 1)
+    with pytest.raises(DamagedStoreError):
+        array.read_shard(1)
+
+
+def test_a_store_of_version_1_is_read_checked_and_mended(tmp_path):
+    layout = {"chunks": (1, 6, 5), "shards": (4, 6, 5), "compressors": zarr.codecs.Crc32cCodec()}
+    zarr.create_array(tmp_path / "velocity", data=VALUES, fill_value=np.nan, **layout)
+    facts = {"min": -3, "sha256": [digest(VALUES[k : k + 4]) for k in (0, 4, 8)]}
+    attributes = {"format_version": 1, "kind": "dataset", "arrays": {"velocity": facts}}
+    files.write_json(f"{tmp_path}/zarr.json", {"attributes": attributes})
+    store = Store.open(str(tmp_path), "dataset")
+    array = store.array("velocity")
+    assert np.array_equal(np.concatenate([array.read_shard(k) for k in range(3)]), VALUES)
+    assert np.array_equal(array.read(9), VALUES[9])
+    assert (store.split("train"), len(store.split("test"))) == (range(11), 0)
+    assert store.statistics("velocity", "train")["min"] == -3
+    files.write_bytes(array.shard_url(0), files.read_bytes(array.shard_url(1)))
+    with pytest.raises(DamagedStoreError):
+        array.read_shard(0)
+    assert write(str(tmp_path)).digest == store.digest

@@ -1,0 +1,154 @@
+"""The dataset job and the loader against their targets.
+
+python -m benchmarks.datasets [simulation] [epoch] [memory] [--scale 0.1]
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import hpcfwi
+from benchmarks import common
+from hpcfwi import allocation, files
+from hpcfwi.geology import generate
+from hpcfwi.storage.cache import ShardCache
+from hpcfwi.storage.loader import Loader
+from hpcfwi.storage.stores import Store
+
+SAMPLE_BYTES = 4 * (5 * 1000 * 70 + 70 * 70)
+BATCH = 16
+FAMILY = "curvevel-a"
+
+
+def verdict(value, target, at_least=True):
+    met = value >= target if at_least else value <= target
+    return f"{value:.0%}", f"{'≥' if at_least else '≤'} {target:.0%}", "met" if met else "MISSED"
+
+
+def bare_rate(maps):
+    """Samples a second from the engine alone, on all cores, with nothing written."""
+    hpcfwi.simulate_openfwi(maps[0])
+    start = time.perf_counter()
+    with ThreadPoolExecutor(allocation.cores()) as pool:
+        list(pool.map(lambda model: hpcfwi.simulate_openfwi(model).size, maps))
+    return len(maps) / (time.perf_counter() - start)
+
+
+def simulation(folder, scale):
+    """The whole command, with Ray's start, the checksums, the writing and the report."""
+    count, cores = int(1000 * allocation.cores() * scale), allocation.cores()
+    maps = np.stack([generate(FAMILY, (70, 70), 0, k).velocity for k in range(count)])
+    np.save(folder / "maps.npy", maps)
+    job = {"kind": "dataset", "output": folder / "simulated", "acquisition": "openfwi"}
+    job |= {"models": {"path": folder / "maps.npy"}, "compute": {"workers": cores}}
+    before = bare_rate(maps[::20])
+    seconds, _ = common.run_job(job)
+    bare = (before + bare_rate(maps[10::20])) / 2
+    row = common.table("Simulation", "Samples/s", "Of the bare engine", "Target", "Result")
+    row(f"bare engine, {cores} threads", f"{bare:.1f}", "", "", "")
+    rate = count / seconds
+    row(f"`hpcfwi run`, {count} samples", f"{rate:.1f}", *verdict(rate / bare, 0.85))
+
+
+def write_pairs(folder, gigabytes):
+    """An ingest job for one pair of .npy files, which are written without being held."""
+    count = int(gigabytes * 1e9 / SAMPLE_BYTES)
+    model = generate(FAMILY, (70, 70), 0, 0).velocity
+    job = {"kind": "dataset", "compute": {"workers": 1}}
+    for key, sample in (("models", model), ("gathers", hpcfwi.simulate_openfwi(model))):
+        job[key] = {"path": f"{folder}/{key}.npy"}
+        with Path(job[key]["path"]).open("wb") as file:
+            header = {"descr": "<f4", "fortran_order": False, "shape": (count, *sample.shape)}
+            np.lib.format.write_array_header_1_0(file, header)
+            for k in range(count):
+                file.write(sample * np.float32(1 + k / count / 10))
+    return job
+
+
+def read_epoch(url, cache=None):
+    store = Store.open(url, "dataset")
+    arrays = {name: store.array(name) for name in ("velocity", "gathers")}
+    loader = Loader(arrays, store.split("train"), BATCH, 0, 1, cache)
+    return sum(len(batch.records) for batch in loader.shuffled(seed=0, epoch=0))
+
+
+def epoch(folder, scale):
+    """The bulk fetch is the faster of two, and it neither checks nor decodes what it gets."""
+    with common.s3() as bucket:
+        url = f"{bucket}/pairs.zarr"
+        common.run_job(write_pairs(folder, 2 * scale) | {"output": url})
+        os.sync()
+        system, inner = files.filesystem(url)
+        objects = [path for path in system.find(inner) if "/c/" in path]
+        count = len(Store.open(url, "dataset").split("train"))
+
+        def in_groups():
+            for k in range(0, len(objects), 32):
+                system.cat(objects[k : k + 32])
+            return count
+
+        def in_threads():
+            with ThreadPoolExecutor(4) as pool:
+                list(pool.map(lambda path: len(system.cat_file(path, start=0)), objects))
+            return count
+
+        def cold():
+            return read_epoch(url, ShardCache(tempfile.mkdtemp(dir=folder), 10**10))
+
+        bulk = {"bulk, s3fs `cat` of 32 at once": in_groups, "bulk, 4 threads": in_threads}
+        epochs = {
+            "epoch, no cache": lambda: read_epoch(url),
+            "epoch, filling the cache": cold,
+            "epoch, from the cache": lambda: read_epoch(url, ShardCache(f"{folder}/warm", 10**10)),
+        }
+        samples, seconds = common.interleaved(bulk | epochs, rounds=3)
+    rates = {name: samples[name] * SAMPLE_BYTES / 1e6 / seconds[name] for name in seconds}
+    best = max(rates[name] for name in bulk)
+    row = common.table(f"SeaweedFS, {2 * scale:g} GB", "MB/s", "Of bulk", "Target", "Result")
+    for name, rate in rates.items():
+        row(name, f"{rate:.0f}", *(verdict(rate / best, 0.8) if name in epochs else [""] * 3))
+
+
+def peak_of(code):
+    """The most that a process had resident, as the kernel recorded it, so no spike is missed."""
+    report = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    output = subprocess.check_output([sys.executable, "-c", f"{code}\n{report}"], text=True)
+    return 1024 * int(output.split()[-1])
+
+
+def memory(folder, scale):
+    sizes, peaks = (0.5 * scale, 5 * scale), {"ingest": [], "epoch": []}
+    for gigabytes in sizes:
+        url = f"{folder}/store"
+        job = write_pairs(folder, gigabytes) | {"output": url}
+        peaks["ingest"].append(peak_of(f"import hpcfwi; hpcfwi.run({job})"))
+        peaks["epoch"].append(peak_of(f"from benchmarks.datasets import *; read_epoch({url!r})"))
+        shutil.rmtree(url)
+    row = common.table("Peak memory", *(f"{s:g} GB" for s in sizes), "Growth", "Target", "Result")
+    for name, (small, large) in peaks.items():
+        growth = verdict(large / small - 1, 0.2, at_least=False)
+        row(name, f"{small / 1e6:.0f} MB", f"{large / 1e6:.0f} MB", *growth)
+
+
+def main():
+    parts = {"simulation": simulation, "epoch": epoch, "memory": memory}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="|".join(parts))
+    parser.add_argument("--scale", type=float, default=1, help="a share of the full sizes")
+    arguments = parser.parse_args()
+    with common.isolated():
+        for name in arguments.parts or parts:
+            with tempfile.TemporaryDirectory(dir=common.CACHE) as folder:
+                parts[name](Path(folder), arguments.scale)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,39 @@
+"""Memory for batches, used again once nothing refers to them.
+
+Left to the allocator, a stream of large arrays fragments the heap, and each costs fresh pages.
+"""
+
+import contextlib
+import math
+import mmap
+import weakref
+from collections import defaultdict
+
+import numpy as np
+
+from hpcfwi.arrays import Array
+
+_SMALLEST = 1_000_000  # bytes; the allocator is good at less
+
+
+class Buffers:
+    def __init__(self) -> None:
+        self._free: dict[int, list[mmap.mmap]] = defaultdict(list)
+
+    def array(self, shape: tuple[int, ...]) -> Array:
+        """Like `np.empty(shape, np.float32)`. Only one thread may ask."""
+        size = 4 * math.prod(shape)
+        if size < _SMALLEST:
+            return np.empty(shape, np.float32)
+        free = self._free[size]
+        memory = free.pop() if free else _mapped(size)
+        owner = np.frombuffer(memory, np.float32)  # every view of the result keeps it alive
+        weakref.finalize(owner, free.append, memory)
+        return owner.reshape(shape)
+
+
+def _mapped(size: int) -> mmap.mmap:
+    memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+    with contextlib.suppress(AttributeError, OSError):  # where the system has no huge pages
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return memory

@@ -1,0 +1,14 @@
+from hpcfwi.storage.buffers import Buffers
+
+
+def test_memory_returns_only_when_its_last_view_goes():
+    buffers, shape = Buffers(), (4, 100_000)
+    first = buffers.array(shape)
+    address, row = first.ctypes.data, first[2][5:]
+    row[:] = 7
+    del first
+    second = buffers.array(shape)
+    second[:] = 1
+    assert (row == 7).all()
+    del row
+    assert buffers.array(shape).ctypes.data == address

@@ -84,7 +84,7 @@ def epoch(folder, scale):
     """The bulk fetch is the faster of two, and it neither checks nor decodes what it gets."""
     with common.s3() as bucket:
         url = f"{bucket}/pairs.zarr"
-        common.run_job(write_pairs(folder, 2 * scale) | {"output": url})
+        common.run_job(write_pairs(folder, scale) | {"output": url})
         os.sync()
         system, inner = files.filesystem(url)
         objects = [path for path in system.find(inner) if "/c/" in path]
@@ -101,7 +101,8 @@ def epoch(folder, scale):
             return count
 
         def cold():
-            return read_epoch(url, ShardCache(tempfile.mkdtemp(dir=folder), 10**10))
+            with tempfile.TemporaryDirectory(dir=folder) as empty:
+                return read_epoch(url, ShardCache(empty, 10**10))
 
         bulk = {"bulk, s3fs `cat` of 32 at once": in_groups, "bulk, 4 threads": in_threads}
         epochs = {
@@ -112,7 +113,7 @@ def epoch(folder, scale):
         samples, seconds = common.interleaved(bulk | epochs, rounds=3)
     rates = {name: samples[name] * SAMPLE_BYTES / 1e6 / seconds[name] for name in seconds}
     best = max(rates[name] for name in bulk)
-    row = common.table(f"SeaweedFS, {2 * scale:g} GB", "MB/s", "Of bulk", "Target", "Result")
+    row = common.table(f"SeaweedFS, {scale:g} GB", "MB/s", "Of bulk", "Target", "Result")
     for name, rate in rates.items():
         row(name, f"{rate:.0f}", *(verdict(rate / best, 0.8) if name in epochs else [""] * 3))
 

@@ -14,7 +14,7 @@ from numpy.lib import format as npy
 
 from hpcfwi import files, transfers
 from hpcfwi.arrays import Array
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, RunError
 from hpcfwi.settings import nearest
 
 _LONGEST_HEADER = 10_240
@@ -116,9 +116,9 @@ class Stack:
         damage = zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError
         try:
             yield
-        except InputError:
+        except (InputError, RunError):
             raise
-        except (ValueError, TypeError, EOFError, NotImplementedError, *damage):
+        except (ValueError, TypeError, EOFError, RuntimeError, *damage):
             raise InputError(
                 f"{self.url}: is cut short or damaged, or is no NumPy file of numbers. Save it "
                 "with numpy.save."

@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import IO
 
 from numpy.typing import ArrayLike
@@ -53,6 +53,8 @@ def read_submission(path: files.PathLike) -> Iterator[tuple[str, Array]]:
                 )
             seen.add(oid)
             yield oid, finite_array([own[y] for y in range(ROWS)], f"{path}: sample {oid}")
+    if not seen:
+        raise InputError(f"{path}: has a header and no rows. Write it again.")
 
 
 def _lines(path: files.PathLike, file: IO[bytes]) -> Iterator[tuple[int, str]]:
@@ -77,13 +79,13 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _header(path: files.PathLike, lines: Iterator[tuple[int, str]]) -> tuple[str, list[int]]:
-    """The delimiter, and the place of each column of `HEADER`."""
+def _header(path: files.PathLike, lines: Iterator[tuple[int, str]]) -> tuple[str, list[str]]:
+    """The delimiter, and the names of the columns."""
     for _, line in islice(lines, _MOST_TITLE_LINES):
         for delimiter in ",;\t|":
             names = _cells(line.lower(), delimiter)
             if all(names.count(name) == 1 for name in HEADER):
-                return delimiter, [names.index(name) for name in HEADER]
+                return delimiter, names
     raise InputError(f"{path}: is no submission. It needs the header oid_ypos,x_1,x_3,...,x_69.")
 
 
@@ -91,26 +93,26 @@ def _rows(
     path: files.PathLike, lines: Iterator[tuple[int, str]]
 ) -> Iterator[tuple[int, str, int, list[float]]]:
     """Each row's line number, oid, y and values."""
-    delimiter, columns = _header(path, lines)
+    delimiter, names = _header(path, lines)
     for number, line in lines:
-        cells = _cells(line, delimiter)
+        cells, where = _cells(line, delimiter), f"{path}, line {number}"
         if not any(cells):
             continue
-        try:
-            key, *texts = (cells[column] for column in columns)
-            oid, y = key.rsplit("_y_", 1)
-            if any(cells[max(columns) + 1 :]):
-                raise ValueError
-            row = number, oid, int(y), [_number(text) for text in texts]
-        except (ValueError, IndexError):
-            raise InputError(
-                f"{path}: line {number} is {line.strip()[:50]!r}. Give <oid>_y_<row> and "
-                f"{len(HEADER) - 1} plain numbers, with a decimal point and no digit groups."
-            ) from None
-        yield row
+        if any(cells[len(names) :]):
+            raise InputError(f"{where}: has more cells than the header. Remove stray delimiters.")
+        row = dict(zip_longest(names, cells, fillvalue=""))
+        if not (key := re.fullmatch(r"(.+)_y_([0-9]{1,2})", row[HEADER[0]])):
+            raise InputError(f"{where}: its key is {row[HEADER[0]]!r:.40}. Give <oid>_y_<row>.")
+        values = [_number(row[name], delimiter, where, name) for name in HEADER[1:]]
+        yield number, key[1], int(key[2]), values
 
 
-def _number(text: str) -> float:
-    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
-        raise ValueError  # no velocity is so low, so these are thousands
-    return float(text.replace(",", "."))
+def _number(text: str, delimiter: str, where: str, column: str) -> float:
+    """No velocity is as low as 2.309, so a spreadsheet's `2,309` or `2.309` may well be 2309."""
+    from_spreadsheet = delimiter != "," or "," in text
+    try:
+        if not (from_spreadsheet and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text)):
+            return float(text.replace(",", "."))
+    except ValueError:
+        pass
+    raise InputError(f"{where}: {column} is {text!r:.40}. Give a number without digit groups.")

@@ -6,9 +6,12 @@ import hashlib
 import os
 import shutil
 import tempfile
+import uuid
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 _KEPT_FREE = 1_000_000_000  # bytes of the disk
 _AFTER_EVICTION = 0.9  # of the limit, so that the folder is not listed for every shard
@@ -51,21 +54,33 @@ class ShardCache:
         return folder / f"{hashlib.sha256(key.encode()).hexdigest()}.shard"
 
     def _put(self, path: Path, content: bytes) -> None:
-        """The ledger is the lock. It may overstate the bytes in use, and never understates them."""
-        folder = path.parent
-        with (folder / "shard-bytes").open("a+b", buffering=0) as ledger:
-            fcntl.flock(ledger, fcntl.LOCK_EX)
-            ledger.seek(0)
+        """Room is reserved under the lock, and filled outside it."""
+        partial = path.with_name(f"{uuid.uuid4().hex}.shard")  # evicted like any, if it is left
+        with _ledger(path.parent) as ledger:
             noted = ledger.read()
             used = int(noted) if noted.isdigit() else self.limit
             if used + len(content) > self.limit:
-                used = _evict(folder, int(_AFTER_EVICTION * self.limit) - len(content))
-            fits = shutil.disk_usage(folder).free - len(content) >= _KEPT_FREE
+                used = _evict(path.parent, int(_AFTER_EVICTION * self.limit) - len(content))
+            if shutil.disk_usage(path.parent).free - len(content) < _KEPT_FREE:
+                return
             ledger.truncate(0)
-            ledger.write(b"%d" % (used + fits * len(content)))
-            if fits:
-                (folder / "partial.shard").write_bytes(content)
-                (folder / "partial.shard").replace(path)
+            ledger.write(b"%d" % (used + len(content)))
+            partial.touch()
+            os.truncate(partial, len(content))
+        with contextlib.suppress(FileNotFoundError):  # it was evicted meanwhile
+            with partial.open("r+b") as file:
+                file.write(content)
+            with _ledger(path.parent):  # or an eviction might see it under neither name
+                partial.replace(path)
+
+
+@contextlib.contextmanager
+def _ledger(folder: Path) -> Iterator[IO[bytes]]:
+    """The locked count of the bytes in use. It may overstate them, and never understates them."""
+    with (folder / "shard-bytes").open("a+b", buffering=0) as ledger:
+        fcntl.flock(ledger, fcntl.LOCK_EX)
+        ledger.seek(0)
+        yield ledger
 
 
 def _evict(folder: Path, room: int) -> int:

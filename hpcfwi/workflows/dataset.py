@@ -213,7 +213,7 @@ class Dataset(Workflow[DatasetJob]):
         facts = self.acquisition.facts() if self.acquisition else {"acquisition": None}
         facts |= {"engine": self.simulator.solver.engine} if self.simulator else {}
         facts |= {"generated": self.job.models.generate} if self.job.models.generate else {}
-        return facts | {"groups": [group._asdict() for group in self.samples.groups]}
+        return facts | {"families": [[g.family, g.start, g.stop] for g in self.samples.groups]}
 
 
 def _acquisition(job: DatasetJob, samples: Samples) -> Acquisition | None:

@@ -12,7 +12,7 @@ from hpcfwi.arrays import Array
 from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.formats.collections import SPLITS, Collection, Group, is_folder
 from hpcfwi.formats.series import DENSITY, GATHERS, VELOCITY, Series
-from hpcfwi.formats.units import as_density, check_grid, check_velocities, to_si
+from hpcfwi.formats.units import FASTEST, SLOWEST, as_density, check_grid, check_velocities, to_si
 from hpcfwi.geology import generate
 from hpcfwi.workflows.dataset_job import MOST_SAMPLES, DatasetJob
 
@@ -92,6 +92,8 @@ class Samples:
     def scan(self) -> Scan:
         """Check every given model before any work. Of generated ones, see one of each family."""
         if self.velocity is None:
+            if self.job.acquisition is None:  # only a simulation needs their range
+                return Scan(SLOWEST, FASTEST, {})
             some = self.models(range(min(self.count, len(self.job.models.generate or ()))))
             return Scan(float(some["velocity"].min()), float(some["velocity"].max()), {})
         shape = repr((self.count, *self.shape)).encode()

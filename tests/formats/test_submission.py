@@ -41,6 +41,7 @@ def test_a_spreadsheets_copy_reads_the_same(text, tmp_path):
         ("x_3,", "x_2,", "is no submission"),
         ("a2_y_5,", "a2_y_6,", "lacks 000039dca2_y_5"),
         ("a2_y_5,", "a2_y_5,1,", "line 7"),
+        ("a2_y_5,", "a2-5,", "its key is"),
         (OIDS[1], OIDS[0], "a second time"),
     ],
 )

@@ -25,7 +25,7 @@ CASES = {  # shape, spacing, top velocity, samples, dt, shots a call, rounds
     "W4": ((250, 600), 4, 5500, 5000, 0.0003, 1, 2),
     "W5": ((70, 70), 10, 4200, 1000, 0.001, 5, 5),
 }
-INTERVALS = {"W2": (30, 20, 15, 10), "W4": (100, 50, 40, 20)}
+INTERVALS = {"W2": (20, 15, 12, 10), "W4": (100, 50, 40, 20)}
 
 
 def case(name):

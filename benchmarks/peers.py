@@ -78,7 +78,7 @@ def devito_shots(velocity, spacing, survey, sponge, blocking):
     depth = np.pad(0 * velocity, sponge, "linear_ramp", end_values=1)
     loss.data[:] = 1.5 * velocity.min() * np.log(1e7) / (sponge * spacing) * survey.dt * depth**2
     wavelet = devito.Function(name="wavelet", dimensions=(time,), shape=(samples,))
-    wavelet.data[:] = survey.wavelet / spacing**2
+    wavelet.data[:] = survey.wavelet
     traces = devito.Function(name="traces", dimensions=(time, x), shape=(samples, model.shape[1]))
     row, column = sponge + 1, devito.Constant(name="column", dtype=np.int32)
     laplacian = u.laplace.evaluate.subs({z.spacing: 1, x.spacing: 1})

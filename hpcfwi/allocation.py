@@ -1,7 +1,7 @@
 """The cores and memory that this process may use, which on a shared node is not the machine's."""
 
+import functools
 import os
-from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
@@ -40,12 +40,14 @@ def _variable(name: str) -> list[int]:
     return [int(value)] if value.isdecimal() and int(value) > 0 else []
 
 
-def _cgroup(name: str) -> Iterator[list[int]]:
+@functools.cache
+def _cgroup(name: str) -> list[list[int]]:
     """The numbers in file `name` of this process's control group and of each one above it."""
     try:
         groups = Path("/proc/self/cgroup").read_text().splitlines()
     except OSError:
-        return
+        return []
+    found = []
     own = Path(next((line[3:] for line in groups if line.startswith("0::")), "/"))
     for group in (own, *own.parents):
         try:
@@ -53,4 +55,5 @@ def _cgroup(name: str) -> Iterator[list[int]]:
         except OSError:
             continue
         if words and all(word.isdecimal() for word in words):  # "max" and -1 mean no limit
-            yield [int(word) for word in words]
+            found.append([int(word) for word in words])
+    return found

@@ -11,6 +11,7 @@ def test_slurm_limits_cores_and_memory(monkeypatch):
 
 def test_a_containers_quota_counts_and_max_does_not(monkeypatch, tmp_path):
     monkeypatch.setattr(allocation, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(allocation, "_cgroup", allocation._cgroup.__wrapped__)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
     (tmp_path / "cpu.max").write_text("max 100000\n")
     assert allocation.cores() == 64

@@ -47,7 +47,9 @@ class Solver:
     def simulate(self, velocity: Array, index: int) -> Array:
         """The `(time, receiver)` traces of shot `index`."""
         shot, _ = self.shot(velocity, index, self.steps)
-        return self._gain * self._engine().forward(shot)
+        traces = self._engine().forward(shot)
+        traces *= self._gain
+        return traces
 
     def gradient(self, velocity: Array, index: int, misfit: Misfit) -> tuple[float, Array]:
         """The misfit of shot `index`, and its derivative by `velocity`."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import i0
 
 from hpcfwi.arrays import Array
 
@@ -22,13 +23,16 @@ class Stations:
     @classmethod
     def at(cls, cells: Array, free_surface: bool) -> "Stations":
         """Stations at `(station, axis)` positions counted in cells."""
-        on_cell = np.abs(cells - np.round(cells)) < _ON_A_CELL
-        first = np.where(on_cell, np.round(cells), np.floor(cells) + 1 - TAPS // 2).astype(np.int64)
-        count = np.where(on_cell, 1, TAPS)
-        weights = np.zeros((*cells.shape, TAPS))
+        nearest = np.rint(cells)
+        on_cell = np.abs(cells - nearest) < _ON_A_CELL
+        weights = np.zeros((*cells.shape, TAPS), np.float32)
         weights[..., 0] = 1
+        if on_cell.all():
+            return cls(nearest.astype(np.int64), np.ones(cells.shape, np.int64), weights)
+        first = np.where(on_cell, nearest, np.floor(cells) + 1 - TAPS // 2).astype(np.int64)
+        count = np.where(on_cell, 1, TAPS)
         distance = (first - cells)[~on_cell, None] + np.arange(TAPS)
-        window = np.i0(_KAISER * np.sqrt(1 - (2 * distance / TAPS) ** 2)) / np.i0(_KAISER)
+        window = i0(_KAISER * np.sqrt(1 - (2 * distance / TAPS) ** 2)) / i0(_KAISER)
         weights[~on_cell] = np.sinc(distance) * window
         if free_surface:
             for station in np.flatnonzero(first[:, 0] < 1):
@@ -37,7 +41,7 @@ class Stations:
                 folded = np.bincount(abs(rows), np.sign(rows) * weights[station, 0], TAPS + 1)
                 first[station, 0], count[station, 0] = 1, rows[-1]
                 weights[station, 0] = folded[1:]
-        return cls(first, count, weights.astype(np.float32))
+        return cls(first, count, weights)
 
     def __len__(self) -> int:
         return len(self.first)

@@ -1,5 +1,7 @@
 """Where sources and receivers stand, and what the sources emit."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -36,13 +38,9 @@ class Survey:
                 f"receivers: has shape {shape}. Give (receiver, {axes}) for all shots, "
                 f"or ({shots}, receiver, {axes})."
             )
+        self.receivers = np.broadcast_to(self._spreads, (shots, *shape[-2:]))
         if self.wavelet.ndim != 1 or len(self.wavelet) < 2:
             raise InputError(f"wavelet: has shape {self.wavelet.shape}. Give one time series.")
-
-    @property
-    def receivers(self) -> Array:
-        """`(shot, receiver, 2 or 3)` positions, read-only."""
-        return np.broadcast_to(self._spreads, (self.shots, *self._spreads.shape[-2:]))
 
     @property
     def shots(self) -> int:
@@ -80,6 +78,10 @@ class Survey:
                     f"survey.{name}: some lie on the free surface, where the pressure is always "
                     f"zero, so they would be silent. Lower them, for example to z = {spacing:g} m."
                 )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickling the broadcast `receivers` would write out a copy for every shot."""
+        return Survey, (self.sources, self._spreads, self.wavelet, self.dt)
 
     def __repr__(self) -> str:
         shots, samples, receivers = self.shape

@@ -16,10 +16,10 @@ class Window:
     stop: Array
 
     def take(self, model: Array) -> Array:
-        beyond = self._beyond()
-        return (
-            np.pad(model[self._inside()], beyond, "edge") if beyond.any() else model[self._inside()]
-        )
+        for axis in reversed(range(model.ndim)):
+            if (self.start[axis], self.stop[axis]) != (0, model.shape[axis]):
+                model = model.take(np.arange(self.start[axis], self.stop[axis]), axis, mode="clip")
+        return model
 
     def fold(self, values: Array) -> Array:
         """The adjoint of `take`: values beyond an edge add to the edge's cells."""

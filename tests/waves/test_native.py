@@ -51,9 +51,9 @@ def test_skipped_cells_do_not_matter(seed, monkeypatch):
         return gathers, hpcfwi.gradient(velocity, 10, survey, 0 * gathers)[1]
 
     skipping, updates = results(), solver.updates(velocity, 0)
-    everything = [0, 10**6, 0, 10**6]
+    everything = [[0], [10**6], [0], [10**6]]
     monkeypatch.setattr(
-        domain, "active_boxes", lambda _, steps, *__: np.tile(everything, (steps + 1, 1))
+        domain, "active_boxes", lambda _, steps, *__: np.tile(everything, steps + 1)
     )
     assert (
         updates

@@ -1,5 +1,6 @@
 """A shot laid out in memory for the kernels, inside a PML or OpenFWI's sponge."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hpcfwi.arrays import Array
-from hpcfwi.waves.engines.base import Shot
+from hpcfwi.waves.engines.base import Pml, Shot
 from hpcfwi.waves.engines.native import loops
 from hpcfwi.waves.engines.native.reach import active_boxes
 from hpcfwi.waves.engines.native.simd import LANES
@@ -57,14 +58,14 @@ class Domain(ABC):
         )
         self.source, self.receivers = self._taps(shot.source), self._taps(shot.receivers)
         boxes = active_boxes(
-            np.pad(cells_a_step.max(axis=1), halo, mode="edge"),
+            cells_a_step.max(axis=1).take(np.arange(-halo, height + halo), mode="clip"),
             shot.steps,
             shot.source.shifted(self.origin),
             shot.receivers.shifted(self.origin),
         )
-        self.boxes = self._fit(boxes)
-        self.boxes[:, 2] -= self.boxes[:, 2] % LANES
-        self.boxes[:, 3] = np.maximum(_round_up(self.boxes[:, 3], LANES), self.boxes[:, 2])
+        top, bottom, left, right = self._fit(boxes)
+        left = left // LANES * LANES
+        self.boxes = np.column_stack([top, bottom, left, np.maximum(_round_up(right, LANES), left)])
 
     @abstractmethod
     def edges(self, state: Array) -> Any:
@@ -79,7 +80,7 @@ class Domain(ABC):
 
         Each starts elsewhere in its memory page, or they would compete for the same cache sets.
         """
-        size = _round_up(math.prod(self.shape), _PAGE) + 112
+        size = _round_up(math.prod(self.shape), _PAGE) + 336
         buffer = np.zeros(count * size + 16, np.float32)
         skip = -buffer.ctypes.data % 64 // 4
         return buffer[skip : skip + count * size].reshape(count, size)
@@ -112,7 +113,7 @@ class PmlDomain(Domain):
 
     def __init__(self, shot: Shot) -> None:
         super().__init__(shot, shot.pml.cells, lead=1, trail=max(shot.order // 2 - 1, 1))
-        self._axes = self._profiles(0), self._profiles(1)
+        self._axes = self._axis(0), self._axis(1)
 
     def edges(self, state: Array) -> PmlEdges:
         # Only the adjoint has scratch fields; the forward kernel never touches what it is given.
@@ -123,35 +124,21 @@ class PmlDomain(Domain):
     def _fit(self, boxes: Array) -> Array:
         # One row more at each end holds the flux through the outer wall.
         top = self.inside[0].start + (1 if self.shot.free_surface else -1)
-        boxes[:, :2] = boxes[:, :2].clip(top, self.inside[0].stop + 1)
-        boxes[:, 2:] = boxes[:, 2:].clip(0, self.shape[1])
+        boxes[:2] = boxes[:2].clip(top, self.inside[0].stop + 1)
+        boxes[2:] = boxes[2:].clip(0, self.shape[1])
         return boxes
 
-    def _profiles(self, axis: int) -> tuple[int, int, Array, Array, Array, Array]:
-        """The span free of layers, and the filters' coefficients, with Deepwave's profile.
-
-        The damping σ grows with the square of the depth into the layer, to reflect 0.1 % at
-        normal incidence. The frequency shift α falls from π × frequency to zero.
-        """
-        shot, pml, inside = self.shot, self.shot.pml, self.inside[axis]
-        first = self.origin[axis]
+    def _axis(self, axis: int) -> tuple[int, int, Array, Array, Array, Array]:
+        """The span that is free of layers, and the filters' coefficients."""
+        shot, first = self.shot, int(self.origin[axis])
         last = first + shot.velocity.shape[axis] - 1
-        # The adjoint reads `a_half` one position early, so the arrays start inside a longer one.
-        position = np.arange(-LANES, self.shape[axis]) + np.array([[0], [0.5]])
-        depth = (np.maximum(first - position, position - last) / pml.cells).clip(0, 1)
-        depth[(position < inside.start - 0.5) | (position > inside.stop - 0.5)] = 0
-        if axis == 0 and shot.free_surface:
-            depth[position < first] = 0
-        sigma = 1.5 * math.log(1000) * pml.velocity / (pml.cells * shot.spacing) * depth**2
-        rate = sigma + np.pi * pml.frequency * (1 - depth)
-        decay = np.where(depth > 0, np.exp(-rate * shot.step), 0)
-        a, b = (part.astype("f4")[:, LANES:] for part in (decay, sigma / rate * (decay - 1)))
-        unit = LANES if axis else 1
-        inner = 0 if axis == 0 and shot.free_surface else _round_up(first + self.radius, unit)
+        unit, open_start = (LANES, False) if axis else (1, shot.free_surface)
+        inner = 0 if open_start else _round_up(first + self.radius, unit)
         outer = max((last + 1 - self.radius) // unit * unit, inner)
-        if outer == inner and axis:  # the layers' spans meet, so make them one
+        if axis and outer == inner:  # a filter's memory must pass from one layer to the other
             inner = outer = self.shape[1]
-        return int(inner), int(outer), a[0], b[0], a[1], b[1]
+        model = -math.inf if open_start else first, last
+        return inner, outer, *_filters(shot.pml, shot.spacing, shot.step, self.shape[axis], model)
 
 
 class SpongeDomain(Domain):
@@ -178,10 +165,30 @@ class SpongeDomain(Domain):
 
     def _fit(self, boxes: Array) -> Array:
         for axis, span in enumerate(self.inside):
-            ends = boxes[:, 2 * axis : 2 * axis + 2]
-            wraps = (ends[:, 0] <= span.start) | (ends[:, 1] >= span.stop)
-            ends[wraps] = span.start, span.stop
+            start, stop = boxes[2 * axis : 2 * axis + 2]
+            wraps = (start <= span.start) | (stop >= span.stop)
+            start[wraps], stop[wraps] = span.start, span.stop
         return boxes
+
+
+@functools.lru_cache(maxsize=64)
+def _filters(
+    pml: Pml, spacing: float, step: float, length: int, model: tuple[float, float]
+) -> tuple[Array, Array, Array, Array]:
+    """The PML's a and b on cells and between them, beyond the `model`'s first and last cell.
+
+    The profile is Deepwave's. The damping σ grows with the square of the depth into the layer, to
+    reflect 0.1 % at normal incidence. The frequency shift α falls from π × frequency to zero.
+    """
+    # The adjoint reads one position early, so the arrays start inside longer ones.
+    position = np.arange(-LANES, length) + np.array([[0], [0.5]])
+    cells = np.maximum(model[0] - position, position - model[1])
+    depth = np.where(cells > pml.cells + 0.5, 0, (cells / pml.cells).clip(0, 1))
+    sigma = 1.5 * math.log(1000) * pml.velocity / (pml.cells * spacing) * depth**2
+    rate = sigma + np.pi * pml.frequency * (1 - depth)
+    decay = np.where(depth > 0, np.exp(-rate * step), 0)
+    a, b = (part.astype("f4")[:, LANES:] for part in (decay, sigma / rate * (decay - 1)))
+    return a[0], b[0], a[1], b[1]
 
 
 def _round_up(value: Any, unit: int) -> Any:

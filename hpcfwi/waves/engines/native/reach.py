@@ -8,25 +8,26 @@ from hpcfwi.waves.stations import Stations
 
 # On a grid some frequencies outrun the true front, and a thin fringe runs ahead of those.
 _SPEED_MARGIN = 1.1
-_FRINGE_CELLS = 16
+_FRINGE_CELLS = 12
+_NEIGHBOURS = np.arange(-2, 3)[:, None]
 
 
 def active_boxes(fastest: Array, steps: int, source: Stations, receivers: Stations) -> Array:
-    """For fields 0 to `steps`, the `(top, bottom, left, right)` that hold every cell that matters.
+    """The top, bottom, left and right of the cells that matter, for fields 0 to `steps`.
 
     Args:
         fastest: For each row, its largest velocity in cells a step.
     """
     # A row's stencil feels its neighbours, so it may pass a wave on at their speed.
-    padded = np.pad(fastest, 2, mode="edge")
-    speed = _SPEED_MARGIN * np.lib.stride_tricks.sliding_window_view(padded, 5).max(axis=1)
-    reached, heard = _spread(speed, steps, source), _spread(speed, steps, receivers)[::-1]
-    boxes = np.maximum(reached, heard)
-    boxes[:, 1::2] = np.minimum(reached, heard)[:, 1::2]
+    speed = _SPEED_MARGIN * fastest.take(np.arange(len(fastest)) + _NEIGHBOURS, mode="clip").max(0)
+    reached, heard = _spread(speed, steps, source), _spread(speed, steps, receivers)
+    boxes = np.empty((4, steps + 1), np.int64)
+    for side, tighter in enumerate((np.maximum, np.minimum) * 2):
+        tighter(reached[side], heard[side][::-1], out=boxes[side])
     return boxes
 
 
-def _spread(speed: Array, steps: int, stations: Stations) -> Array:
+def _spread(speed: Array, steps: int, stations: Stations) -> list[Array]:
     """The boxes around everything within 0 to `steps` steps of the stations."""
     (top, left), (bottom, right) = stations.start - _FRINGE_CELLS, stations.stop + _FRINGE_CELLS
     top, bottom = max(top, 0), min(bottom, len(speed))
@@ -40,4 +41,4 @@ def _spread(speed: Array, steps: int, stations: Stations) -> Array:
         np.maximum.accumulate(np.append(near, below))[down],
     )
     sideways = np.cumsum(fastest).astype(np.int64)
-    return np.column_stack([top - up, bottom + down, left - sideways, right + sideways])
+    return [top - up, bottom + down, left - sideways, right + sideways]

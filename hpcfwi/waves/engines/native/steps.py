@@ -18,7 +18,7 @@ Vector: TypeAlias = Any
 Span: TypeAlias = tuple[int, int]
 Flags: TypeAlias = tuple[bool, bool]  # whether a block lies in a layer across z, and across x
 
-_BLOCK_ROWS = 8  # enough to pay for setting up a loop, few enough to stay in the cache
+_BLOCK_ROWS = 4  # enough to pay for setting up a loop, few enough to stay in the cache
 
 
 class Grid(NamedTuple):

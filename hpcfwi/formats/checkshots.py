@@ -37,7 +37,7 @@ def read_checkshots(path: files.PathLike, *, units: Mapping[str, str] | None = N
 def checkshots_of(logs: Logs) -> Checkshots:
     path = logs.table.path
     depth_curve, time_curve = _columns(logs)
-    depth, time = logs.depth(depth_curve), logs.values(time_curve.column)
+    depth, time = logs.depth(depth_curve), logs.values(time_curve.column)[0]
     rows = np.flatnonzero(np.isfinite(depth + time) & ~np.isin(time, USUAL_NULLS))
     pairs, first = np.unique(np.c_[depth, time][rows], axis=0, return_index=True)
     if len(pairs) < 2:
@@ -65,9 +65,12 @@ def checkshots_of(logs: Logs) -> Checkshots:
 
 def _columns(logs: Logs) -> tuple[Curve, Curve]:
     table = logs.table
-    if table.names == ["", ""] and not _OTHER_UNITS.search(table.preamble):
-        return Curve(0, "depth", "m", DEPTH), Curve(1, "time", "", TWO_WAY_TIME)
     times = curves.find(table, [TWO_WAY_TIME, ONE_WAY_TIME])
+    named = times or logs.depth_curves() or any(table.units) or _OTHER_UNITS.search(table.preamble)
+    if len(table.names) == 2 and not named:
+        if any(table.names):  # or a title of two words
+            logs.warn("the columns are read as depth in metres and two-way time. Name them MD, TWT")
+        return Curve(0, "depth", "m", DEPTH), Curve(1, "time", "", TWO_WAY_TIME)
     if not times:
         raise InputError(
             f"{table.path}: has no column named TWT, OWT or TIME. Name the columns and their units "

@@ -34,7 +34,7 @@ class Quantity(NamedTuple):
 
 DEPTH = Quantity(
     "depth",
-    "dept depth md measureddepth depthmd dep tdep tvd tvdkb tvdss z",
+    "dept depth md measureddepth depthmd dep tdep tvd tvdkb tvdss",
     {"m": 1, "ft": FOOT, "cm": 0.01, "km": 1000, "0.1in": 0.00254, ".1in": 0.00254},
 )
 VELOCITY = Quantity(
@@ -53,9 +53,7 @@ DENSITY = Quantity(
     # The LAS standard's own examples write K/M3 and K/M.
     {"kg/m3": 1, "g/cm3": 1000, "k/m3": 1, "k/m": 1, "t/m3": 1000, "lb/ft3": 16.018463},
 )
-TWO_WAY_TIME = Quantity(
-    "time", "twt twtt twowaytime twowaytraveltime time t", {"s": 1, "ms": 1e-3}
-)
+TWO_WAY_TIME = Quantity("time", "twt twtt twowaytime twowaytraveltime time", {"s": 1, "ms": 1e-3})
 ONE_WAY_TIME = Quantity("time", "owt owtt onewaytime onewaytraveltime", {"s": 2, "ms": 2e-3})
 
 

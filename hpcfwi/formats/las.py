@@ -23,6 +23,7 @@ MOST_HEADER_LINES = 2000  # in a section; lasio's time grows with their square
 _SECTION = re.compile(r"^[ \t]*~[VWCA]", re.IGNORECASE | re.MULTILINE)
 _RUN_ON = re.compile(r"(?<=\d)-(?=\d+\.)")  # fixed-width columns that touch: 12.5-999.25
 _DELIMITERS = {"COMMA": ",", "TAB": "\t"}
+_RANGE = "STRT", "STOP", "STEP"
 _NULL = -999.25
 
 # Its remarks on headers would reach the terminal without the file's name.
@@ -36,7 +37,7 @@ class Header(NamedTuple):
     well: str = ""
     null: float = math.nan
     stop: float = math.nan
-    depth_unit: str = ""
+    depth_units: tuple[str, ...] = ()  # of STRT, STOP and STEP
 
 
 def is_las(text: str) -> bool:
@@ -65,14 +66,15 @@ def parse_las(text: str, path: str) -> tuple[Table, Header]:
         for key in ("NULL", "STOP")
     )
     version = f"LAS {_item(las.version, 'VERS')}".strip()
-    return table, Header(version, _item(las.well, "WELL"), null, stop, _item(las.well, "STRT", "unit"))
+    units = tuple(_item(las.well, key, "unit") for key in _RANGE)
+    return table, Header(version, _item(las.well, "WELL"), null, stop, units)
 
 
 def format_las(well: str, curves: list[tuple[str, str, Array]]) -> str:
     """LAS 2.0 text for `(name, unit, values)` curves, of which the first is the depth."""
     las = lasio.LASFile()
     las.well["WELL"].value, las.well["NULL"].value = well, _NULL
-    for key in ("STRT", "STOP", "STEP"):
+    for key in _RANGE:
         las.well[key].unit = curves[0][1].replace(" ", "")
     for name, unit, values in curves:
         las.append_curve(re.sub(r"[\s.:~#]+", "_", name), values, unit=unit.replace(" ", ""))
@@ -114,7 +116,9 @@ def _read_headers(sections: dict[str, list[Line]], path: str) -> Any:
             )
         lines += [f"~{letter}", *(line.text[:500] for line in section)]
     try:  # lasio would take a string for a URL or a file name
-        return lasio.read(io.StringIO("\n".join(lines)), ignore_data=True, ignore_header_errors=True)
+        return lasio.read(
+            io.StringIO("\n".join(lines)), ignore_data=True, ignore_header_errors=True
+        )
     except Exception as error:  # it has no error class of its own for most faults
         raise InputError(
             f"{path}: its LAS header cannot be read ({error!s:.80}). Check VERS, WRAP and DLM, and "

@@ -39,39 +39,44 @@ class Logs:
             table, header = parse_table(text, name), Header()
         return cls(curves.with_units(table, units), header)
 
-    def values(self, column: int) -> Array:
-        """A curve in the file's own unit, with NaN for the null value that the file declares."""
-        values = self.table.numbers(column)
-        # A positive null value can also be a true depth.
-        if column or self.header.null < 0:
-            values[values == self.header.null] = np.nan
+    def values(self, *columns: int) -> Array:
+        """`(column, row)` in the file's own units, with NaN for the null that the file declares."""
+        values = self.table.array(columns)
+        for column, curve in zip(columns, values, strict=True):
+            if column or self.header.null < 0:  # a positive null can also be a true depth
+                curve[curve == self.header.null] = np.nan
         return values
 
+    def depth_curves(self, chosen: str | None = None) -> list[Curve]:
+        """The first curve of a LAS file is its depth, whatever its name, if it is a length."""
+        name, unit = self.table.names[0], self.table.units[0]
+        if not chosen and self.header.format != "table" and curves.unit_factor(unit, DEPTH):
+            return [Curve(0, name, unit, DEPTH)]
+        return curves.find(self.table, [DEPTH], chosen)
+
     def depth_curve(self, chosen: str | None = None) -> Curve:
-        table, header = self.table, self.header
-        found = curves.find(table, [DEPTH], chosen)
-        if not chosen and header.format != "table" and curves.unit_factor(table.units[0], DEPTH):
-            found = [Curve(0, table.names[0], table.units[0], DEPTH)]
+        path, found = self.table.path, self.depth_curves(chosen)
         if not found:
-            names = ", ".join(filter(None, table.names)) or "its unnamed columns"
+            names = ", ".join(filter(None, self.table.names)) or "its unnamed columns"
             raise InputError(
-                f"{table.path}: has no depth among {names:.200}. Name that curve DEPTH and give "
-                "its unit, as in a first line `DEPTH (m), DT (us/m), RHOB (g/cm3)`, or pass depth=."
+                f"{path}: has no depth among {names:.200}. Name that curve DEPTH and give its "
+                "unit, as in a first line `DEPTH (m), DT (us/m), RHOB (g/cm3)`, or pass depth=."
             )
-        curve = found[0]._replace(unit=found[0].unit or header.depth_unit)
+        stated = [unit for unit in self.header.depth_units if curves.unit_factor(unit, DEPTH)]
+        curve = found[0]._replace(unit=found[0].unit or next(iter(stated), ""))
         if not curve.unit:
             self.warn(f"{curve.name} has no unit, and is read as metres. State its unit")
             return curve._replace(unit="m")
-        if curves.unit_factor(header.depth_unit, DEPTH) not in (None, curve.factor(table.path)):
+        if other := [u for u in stated if curves.unit_factor(u, DEPTH) != curve.factor(path)]:
             self.warn(
-                f"{curve.name} is read in its own unit, {curve.unit}, but STRT is in "
-                f"{header.depth_unit}. Correct the one that is wrong"
+                f"{curve.name} is read in {curve.unit}, but ~Well gives depths in {other[0]}. "
+                "Correct the one that is wrong"
             )
         return curve
 
     def depth(self, curve: Curve) -> Array:
         """In metres, in the file's order, with NaN where a row has none."""
-        depth = self.values(curve.column)
+        [depth] = self.values(curve.column)
         depth[np.isin(depth, USUAL_NULLS) | np.isinf(depth)] = np.nan
         known = depth[~np.isnan(depth)]
         if not len(known):
@@ -87,8 +92,9 @@ class Logs:
         return depth * curve.factor(self.table.path)
 
     def best(self, found: list[Curve]) -> Curve | None:
-        """The first curve that holds any values."""
+        """The first curve that holds any values in a known unit."""
         if len(found) > 1:
+            found = [c for c in found if curves.unit_factor(c.unit, c.quantity)] or found
             found = [c for c in found if (self.values(c.column) > 0).any()] or found
         if found and [curve.name for curve in found].count(found[0].name) > 1:
             self.warn(f"several curves are named {found[0].name}. The first is read")
@@ -113,19 +119,19 @@ class Logs:
                     )
         result = np.asarray(self._to_si(values, curve))
         if spikes := self._where((result < low) | (result > high), values):
-            self.warn(f"{curve.name} has {spikes} that no rock gives. They are kept; check them")
+            self.warn(f"{curve.name} is {spikes}, which no rock gives. It is kept, so check it")
         return result
 
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.table.path}: {message}.", AccuracyWarning, stacklevel=4)
 
     def _measured(self, curve: Curve) -> Array:
-        values = self.values(curve.column)
+        [values] = self.values(curve.column)
         null = (values <= 0) | (values >= 99999) | np.isin(values, (9999, 9999.25, 999.25))
         if curve.quantity is VELOCITY:  # 9999 ft/s is a rock like any other
             null &= values != 9999
         if gaps := self._where(null, values):
-            self.warn(f"{curve.name} has {gaps} that can only be undeclared nulls. They are gaps")
+            self.warn(f"{curve.name} is {gaps}, which is no measurement. It is read as a gap")
         return np.where(null, np.nan, values)
 
     def _evident_unit(self, curve: Curve, usual: float) -> str:
@@ -146,4 +152,5 @@ class Logs:
         if not mask.any():
             return ""
         first = mask.argmax()
-        return f"{mask.sum()} values, such as {values[first]:g} on line {self.table.rows[first].number},"
+        more = f" (and the like on {mask.sum() - 1} more)" if mask.sum() > 1 else ""
+        return f"{values[first]:g} on line {self.table.rows[first].number}{more}"

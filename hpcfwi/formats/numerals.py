@@ -8,7 +8,10 @@ from typing import Literal, TypeAlias
 # What a file's other numbers say about its decimal mark. `either` rules out thousands marks.
 Mark: TypeAlias = Literal["point", "comma", "mixed", "either"]
 
-_GAP = re.compile(r"|-+|\*+|nan?|#?n/a|null|none|[-+]?(nan|1\.#(ind|qnan|inf)\d*)", re.IGNORECASE)
+_GAP = re.compile(
+    r"|-+|\*+|nan?|#?n/a|null|none|#(div/0|value|num|ref)!|[-+]?(nan|1\.#(ind|qnan|inf)\d*)",
+    re.IGNORECASE,
+)
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(
     r"([-+]?[1-9]\d{0,2}([ ,.'’\xa0\u202f])\d{3}(?:\2\d{3})*)(?!\2)(?:[.,](\d+))?"

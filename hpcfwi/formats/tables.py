@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,13 +20,13 @@ MOST_LINES = 5_000_000
 LONGEST_LINE = 1_000_000
 
 _DELIMITERS = "\t", ";", "|", ",", " "  # a space stands for any run of white space
-_COMMENT = "#", "%", "!", "//"
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+!)|%|!|//)")  # but not a spreadsheet's #DIV/0!
+_OPEN_QUOTE = re.compile(r'(^|[\t;|,])"[^"]+$')
 _FILLER = re.compile(r"[-=_\s,;|\"#]*")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 _SPACED_TITLE = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s*[(\[][^\s]*[)\]])?|\S+)')
 _NAME_AND_UNIT = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
 _BASIC_UNIT = re.compile(r"[(\[]?(m|f|ft|feet|met(er|re)s?|s|sec|ms|msec)[)\]]?", re.IGNORECASE)
-_SAMPLE = 100
 
 
 class Line(NamedTuple):
@@ -49,15 +49,24 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return [split(row.text, self.delimiter)[column] for row in self.rows]
 
+    def is_numeric(self, column: int) -> bool:
+        cells = [split(row.text, self.delimiter)[column] for row in _sample(self.rows)]
+        return 2 * sum(map(is_number, cells)) >= sum(not is_gap(cell) for cell in cells)
+
     def numbers(self, column: int) -> Array:
-        """One column as float64, with NaN in its gaps."""
-        values = np.empty(len(self.rows))
-        for index, cell in enumerate(self.cells(column)):
-            try:
-                values[index] = to_number(cell, self.mark)
-            except ValueError as error:
-                place = f"line {self.rows[index].number}, column {self.names[column] or column + 1}"
-                raise InputError(f"{self.path}, {place}: {error}.") from None
+        return self.array([column])[0]
+
+    def array(self, columns: Sequence[int]) -> Array:
+        """`(column, row)` as float64, with NaN in the gaps."""
+        values = np.empty((len(columns), len(self.rows)))
+        for index, row in enumerate(self.rows):
+            cells = split(row.text, self.delimiter)
+            for place, column in enumerate(columns):
+                try:
+                    values[place, index] = to_number(cells[column], self.mark)
+                except ValueError as error:
+                    where = f"line {row.number}, column {self.names[column] or column + 1}"
+                    raise InputError(f"{self.path}, {where}: {error}.") from None
         return values
 
 
@@ -66,12 +75,14 @@ def read_table(path: files.PathLike) -> Table:
 
 
 def parse_table(text: str, path: str) -> Table:
-    lines = [line for line in numbered(text, path) if not _FILLER.fullmatch(line.text)]
-    rows = [line for line in lines if not _is_comment(line)]
-    sample = rows[:: len(rows) // _SAMPLE + 1]
+    lines = [
+        line for line in _join_quoted(numbered(text, path)) if not _FILLER.fullmatch(line.text)
+    ]
+    rows = [line for line in lines if not _COMMENT.match(line.text)]
+    sample = _sample(rows)
     delimiter = max(_DELIMITERS, key=lambda each: _fit(sample, each))
     width, numeric = _shape([split(line.text, delimiter) for line in sample])
-    first = _first_row(rows, delimiter, numeric)
+    first = _first_row(rows, delimiter, width, numeric)
     if first is None:
         raise InputError(
             f"{path}: holds no rows of numbers. Give a table whose columns are parted by commas, "
@@ -110,9 +121,23 @@ def split(text: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _is_comment(line: Line) -> bool:
-    text = line.text.lstrip()
-    return text.startswith(_COMMENT) and not text.startswith("#N/A")
+def _join_quoted(lines: list[Line]) -> list[Line]:
+    """Spreadsheets put quotes around a cell that holds line breaks."""
+    joined: list[Line] = []
+    index = 0
+    while index < len(lines):
+        line, end = lines[index], index
+        if line.text.count('"') % 2 and _OPEN_QUOTE.search(line.text):
+            ahead = range(index + 1, min(index + 10, len(lines)))
+            end = next((later for later in ahead if lines[later].text.count('"') % 2), index)
+            line = Line(line.number, " ".join(part.text for part in lines[index : end + 1]))
+        joined.append(line)
+        index = end + 1
+    return joined
+
+
+def _sample(rows: list[Line]) -> list[Line]:
+    return rows[:: len(rows) // 100 + 1]
 
 
 def _fit(sample: list[Line], delimiter: str) -> float:
@@ -127,7 +152,8 @@ def _fit(sample: list[Line], delimiter: str) -> float:
         # A comma between `1,5 200,5` is a decimal mark, though `5 200` could be a number.
         suspects = cells if delimiter == "," else [cell for cell in cells if not is_number(cell)]
         joined = any(sum(map(is_number, cell.split(" "))) >= 2 for cell in suspects)
-        count += len(cells) >= 2 and numbers >= 1 and not (joined and delimiter in ",\t")
+        if len(cells) >= 2 and numbers >= 1:
+            count += -1 if joined and delimiter in ",\t" else 1
     return count / 2 if delimiter == " " else count
 
 
@@ -146,13 +172,13 @@ def _shape(sample: list[list[str]]) -> tuple[int, set[int]]:
     return max(map(_used, sample)), numeric
 
 
-def _first_row(rows: list[Line], delimiter: str, numeric: set[int]) -> int | None:
+def _first_row(rows: list[Line], delimiter: str, width: int, numeric: set[int]) -> int | None:
     """Where the data start. A damaged row counts as data, so that it is reported and not lost."""
     start = None
     for index, row in enumerate(rows):
         cells = split(row.text, delimiter)
         values = [cells[column] for column in numeric if column < len(cells)]
-        whole = len(values) == len(numeric)
+        whole = len(values) == len(numeric) and _used(cells) <= width
         clean = all(is_number(cell) or is_gap(cell) for cell in (values if whole else cells))
         if not any(map(is_number, values)) or not (whole or clean):
             start = None
@@ -168,7 +194,7 @@ def _header(above: list[str], delimiter: str, width: int) -> tuple[list[str], li
     titles = [_titles(text.lstrip("#%!/ "), delimiter, width) for text in above[-2:]]
     units: list[str] = []
     if len(titles) == 2 and any(map(_BASIC_UNIT.fullmatch, titles[1])) and _used(titles[0]) > 1:
-        units = [unit[1:-1] if unit.startswith(("(", "[")) else unit for unit in titles.pop()]
+        units = [unit.strip("()[]-") for unit in titles.pop()]
     names = titles[-1][: _used(titles[-1])] if titles else []
     if sum(map(bool, names)) < min(2, width) or (delimiter == " " and len(names) != width):
         return [""] * width, [""] * width
@@ -177,7 +203,7 @@ def _header(above: list[str], delimiter: str, width: int) -> tuple[list[str], li
     units = (units + [""] * len(names))[: len(names)]
     for column, title in enumerate(names):
         if match := _NAME_AND_UNIT.fullmatch(title):
-            names[column], units[column] = match[1].strip(), units[column] or match[2].strip()
+            names[column], units[column] = match[1].strip(), match[2].strip()
     return names, units
 
 
@@ -197,8 +223,8 @@ def _all_cells(rows: list[Line], delimiter: str, width: int, path: str) -> Itera
             if delimiter == "," and len(cells) > width:
                 remedy = "If its numbers hold commas, part the columns with semicolons"
             raise InputError(
-                f"{path}, line {row.number}: {row.text.strip()!r:.60} has {len(cells)} values, "
-                f"but the table has {width} columns. {remedy}."
+                f"{path}, line {row.number}: {row.text.strip()!r:.60} fills {len(cells)} of the "
+                f"table's {width} columns. {remedy}."
             )
         yield from cells
 

@@ -16,7 +16,6 @@ from hpcfwi.formats.checkshots import checkshots_of
 from hpcfwi.formats.curves import DENSITY, ONE_WAY_TIME, SONIC, TWO_WAY_TIME, VELOCITY, find
 from hpcfwi.formats.las import format_las
 from hpcfwi.formats.logs import USUAL_NULLS, Logs
-from hpcfwi.formats.numerals import is_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +61,13 @@ def describe_well(path: files.PathLike) -> dict[str, Any]:
     facts: dict[str, Any] = {"format": logs.header.format, "rows": len(table.rows)}
     if any(table.names):
         facts["curves"] = list(map(_title, table.names, table.units))
-    elif len(table.names) != 2 or not _is_numeric(logs, 1):
-        return facts | {"columns": len(table.names)}
-    timed = logs.header.format == "table" and find(table, [TWO_WAY_TIME, ONE_WAY_TIME])
-    if not any(table.names) or (timed and not find(table, [SONIC, VELOCITY, DENSITY])):
+    else:
+        facts["columns"] = len(table.names)
+    if _holds_checkshots(logs):
         depth, time = checkshots_of(logs)
         return facts | {"depth": _span(depth, "m"), "two-way time": _span(time, "s")}
+    if not logs.depth_curves():
+        return facts | {"depth": "absent"}
     well = _well(logs)
     return facts | {
         "well": well.name,
@@ -100,33 +100,30 @@ def _well(
     return Well(depths[rows], speeds, densities, _name(logs))
 
 
+def _holds_checkshots(logs: Logs) -> bool:
+    table = logs.table
+    if table.names == ["", ""]:
+        return table.is_numeric(0) and table.is_numeric(1)
+    timed = logs.header.format == "table" and find(table, [TWO_WAY_TIME, ONE_WAY_TIME])
+    return bool(timed and logs.depth_curves() and not find(table, [SONIC, VELOCITY, DENSITY]))
+
+
 def _name(logs: Logs) -> str:
     return logs.header.well or PurePosixPath(logs.table.path).stem
 
 
 def _numeric_curves(logs: Logs) -> list[tuple[str, str, Array]]:
     """Name, unit and values, depth first."""
-    depth = logs.depth_curve()
-    rows = np.isfinite(logs.depth(depth))
-    curves = [(depth.name, depth.unit, logs.values(depth.column)[rows])]
-    for column, (name, unit) in enumerate(zip(logs.table.names, logs.table.units, strict=True)):
-        if column == depth.column:
-            continue
-        try:
-            values = logs.values(column)[rows]
-        except InputError:
-            if _is_numeric(logs, column):
-                raise
-            logs.warn(f"{name} holds text, and is left out")
-        else:
-            values[np.isin(values, USUAL_NULLS)] = np.nan
-            curves.append((name or f"CURVE{column + 1}", unit, values))
-    return curves
-
-
-def _is_numeric(logs: Logs, column: int) -> bool:
-    cells = list(filter(None, logs.table.cells(column)))
-    return 2 * sum(map(is_number, cells)) > len(cells)
+    table, depth = logs.table, logs.depth_curve()
+    others = [column for column in range(len(table.names)) if column != depth.column]
+    if text := [column for column in others if not table.is_numeric(column)]:
+        logs.warn(f"curves of text are left out: {', '.join(table.names[each] for each in text)}")
+        others = [column for column in others if column not in text]
+    values = logs.values(depth.column, *others)[:, np.isfinite(logs.depth(depth))]
+    values[np.isin(values, USUAL_NULLS)] = np.nan
+    names = [depth.name, *(table.names[column] or f"CURVE{column + 1}" for column in others)]
+    units = [depth.unit, *(table.units[column] for column in others)]
+    return list(zip(names, units, values, strict=True))
 
 
 def _format_csv(curves: list[tuple[str, str, Array]]) -> str:

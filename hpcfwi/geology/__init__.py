@@ -15,7 +15,7 @@ from hpcfwi.settings import nearest
 
 __all__ = ["FAMILIES", "Geology", "generate"]
 
-MOST_CELLS = 400_000_000
+MOST_CELLS = 100_000_000
 
 FAMILIES: dict[str, Callable[[Shape, np.random.Generator], Geology]] = {
     "flatvel-a": partial(openfwi.layered, curved=False, ordered=True),

@@ -17,18 +17,19 @@ def layered(shape: Shape, random: np.random.Generator, *, curved: bool, ordered:
     """FlatVel and CurveVel: up to eight layers of about one thickness, all folded alike."""
     z, x = unit_square(shape)
     count = random.integers(3, 8)
-    thickness = np.r_[random.uniform(0.5, 1.5), random.uniform(0.95, 1.08, count - 1)] / count
     velocities = random.integers(SLOWEST, FASTEST + 1, count + 1)
-    depth = z + (_chirp(x, random) if curved else 0 * x)
-    layer = np.searchsorted(np.cumsum(thickness), depth)
+    knots = random.uniform(0.5, 1.5, 7)
+    first = _spline(x, knots) if curved else np.full_like(x, knots[0])
+    bases = np.cumsum(np.r_[0, random.uniform(0.95, 1.08, count - 1)])
+    layer = np.searchsorted(bases, count * z - first)
     return layers(np.sort(velocities) if ordered else velocities, layer, random)
 
 
 def faulted(shape: Shape, random: np.random.Generator, *, curved: bool, hard: bool) -> Geology:
     """FlatFault and CurveFault. Beyond each fault lie the first layers, shifted and folded anew."""
     z, x = unit_square(shape)
-    count = random.integers(6, 9) if hard else random.integers(2, 5)
-    bases = np.cumsum(random.uniform(0.75, 1.25, count)) / (count + 0.6)
+    count = random.integers(6, 9) if hard else random.integers(3, 5)
+    bases = np.cumsum(random.uniform(0.75, 1.25, count)) / (count + 0.7)
     velocities = np.sort(random.integers(SLOWEST, FASTEST + 1, count + 1))
     if hard:
         velocities = velocities[np.argsort(np.arange(count + 1) + random.normal(0, 1, count + 1))]
@@ -39,10 +40,11 @@ def faulted(shape: Shape, random: np.random.Generator, *, curved: bool, hard: bo
     depth = folded()
     for _ in range(random.integers(2, 4) if hard else 1):
         across = x - random.uniform(0.15, 0.85) - random.uniform(-1.2, 1.2) * (z - 0.5)
-        throw = random.choice([-1, 1]) * random.uniform(0.08, 0.25)
+        throw = random.choice([-1, 1]) * random.uniform(0.1, 0.3)
         depth = np.where(random.choice([-1, 1]) * across > 0, folded() + throw, depth)
-    velocity, density = layers(velocities, np.searchsorted(bases, depth), random)
-    return Geology(_soften(velocity).round(), _soften(density))
+    rocks = layers(velocities, np.arange(count + 1), random)
+    velocity, density = (_soft_layers(values, bases, depth) for values in rocks)
+    return Geology(velocity.round(), density)
 
 
 def textured(
@@ -57,19 +59,29 @@ def textured(
     return sediment(np.clip(velocity, SLOWEST, FASTEST), _blobs(shape, length, random))
 
 
-def _chirp(x: Array, random: np.random.Generator) -> Array:
-    """Folds that start level at the left edge and tighten towards the right, as CurveVel's do."""
-    amplitudes, cycles = random.uniform(0.03, 0.17, 2), random.uniform(0.5, 3, 2)
-    return amplitudes @ np.sin(2 * np.pi * np.outer(cycles, x**1.7))
+def _spline(x: Array, depths: Array) -> Array:
+    """A quadratic spline through seven depths, which is what CurveVel-A's folds fit.
+
+    Each piece takes its slope from the one before, so the folds grow from left to right.
+    """
+    slopes = [2 * depths[1] - 1.5 * depths[0] - 0.5 * depths[2]]  # one parabola through three
+    for rise in np.diff(depths):
+        slopes.append(2 * rise - slopes[-1])
+    bends = np.diff([*slopes, 0])
+    place = np.maximum(7 * x - 0.05, 0)
+    piece, along = place.astype(int), place % 1
+    return depths[piece] + along * (np.take(slopes, piece) + along * bends[piece] / 2)
 
 
 def _sine(x: Array, random: np.random.Generator) -> Array:
     phase = random.uniform(0.5, 2.5) * x + random.random()
-    return random.uniform(0.02, 0.09) * np.sin(2 * np.pi * phase)
+    return random.uniform(0.03, 0.11) * np.sin(2 * np.pi * phase)
 
 
-def _soften(model: Array) -> Array:
-    """The real fault maps step from one layer to the next over a few cells."""
+def _soft_layers(values: Array, bases: Array, depth: Array) -> Array:
+    """The real fault maps pass from one layer to the next over about three cells."""
+    edges = bases[:, None] + np.array([-0.2, 0.2]) / _SIDE
+    model = np.interp(depth, edges.ravel(), np.repeat(values, 2)[1:-1]).astype(np.float32)
     for axis in (0, 1):
         model = ndimage.correlate1d(model, [0.25, 0.5, 0.25], axis, mode="nearest")
     return model

@@ -8,9 +8,9 @@ from hpcfwi.geology.rocks import SALT_DENSITY, Geology, Shape, layers, unit_squa
 
 
 def ridges(shape: Shape, random: np.random.Generator) -> Geology:
-    """The models of FCNVMB and DD-Net (201 × 301): rough, level layers, and salt with 1-3 peaks."""
+    """The models of FCNVMB and DD-Net (201 × 301): rough layers, and one or two peaks of salt."""
     z, x = unit_square(shape)
-    count = random.integers(5, 11)
+    count = int(random.integers(5, 11))
     knots = np.linspace(0, 1, 50)
     bases = [
         base + np.interp(x, knots, random.uniform(-0.014, 0.014, len(knots)))
@@ -18,7 +18,7 @@ def ridges(shape: Shape, random: np.random.Generator) -> Geology:
     ]
     model = layers(np.sort(random.uniform(2000, 4000, count)), _layer(z, bases), random)
     left, right = random.uniform(0.09, 0.13), random.uniform(0.86, 0.9)
-    places = left + (right - left) * _bases(random.integers(4, 6), 0.04, random)
+    places = left + (right - left) * _bases(int(random.integers(4, 6)), 0.04, random)
     heights = random.uniform(0.03, 0.6, len(places)) * random.uniform(0.8, 1.2)
     outline = PchipInterpolator([left, *places, right], [0, *heights, 0])
     model.fill(1 - z < outline(np.clip(x, left, right)), 4500, SALT_DENSITY)
@@ -28,7 +28,7 @@ def ridges(shape: Shape, random: np.random.Generator) -> Geology:
 def dome(shape: Shape, random: np.random.Generator) -> Geology:
     """The models of AG-ResUnet (200 × 200): layers with Gaussian swells, and one salt dome."""
     z, x = unit_square(shape)
-    count = random.integers(5, 9)
+    count = int(random.integers(5, 9))
     centre, width = random.uniform(0.25, 0.75), random.uniform(0.08, 0.2)
     swells = sum(
         random.uniform(-0.08, 0.08) * _bell(x, random.random(), random.uniform(0.1, 0.3))
@@ -50,7 +50,7 @@ def _bases(count: int, least: float, random: np.random.Generator) -> Array:
 
 
 def _layer(z: Array, bases: list[Array]) -> Array:
-    return np.sum([z > base for base in bases], axis=0, dtype=np.uint8)
+    return np.stack([z > base for base in bases]).sum(axis=0, dtype=np.uint8)
 
 
 def _bell(x: Array, centre: float, width: float) -> Array:

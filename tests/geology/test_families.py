@@ -31,6 +31,42 @@ def test_density_follows_gardner_without_giving_the_velocity_away(family):
     assert 0.03 < deviation.std() < 0.05
 
 
+@pytest.mark.parametrize(
+    ("family", "flat", "ordered"),
+    [
+        ("flatvel-a", True, True),
+        ("flatvel-b", True, False),
+        ("curvevel-a", False, True),
+        ("curvevel-b", False, False),
+        ("flatfault-b", False, False),
+        ("salt", False, True),
+        ("salt-dome", False, True),
+    ],
+)
+def test_which_families_are_flat_and_which_speed_up_with_depth(family, flat, ordered):
+    velocity, _ = series(family)
+    assert (np.diff(velocity, axis=2) == 0).all() == flat
+    assert (np.diff(velocity, axis=1) >= 0).all() == ordered
+
+
+def test_salt_domes_follow_their_paper():
+    for velocity, density in series("salt-dome", shape=(200, 200)).swapaxes(0, 1):
+        *rocks, salt = np.unique(velocity)
+        assert 5 <= len(rocks) <= 8
+        assert 1500 <= rocks[0] <= 1600
+        assert (abs(np.diff(rocks) - 200) <= 50).all()
+        assert (salt, set(density[velocity == salt])) == (4000, {2160})
+
+
+def test_basins_have_water_on_top_and_salt_below():
+    velocity, density = series("marmousi-like", 20, (188, 300))
+    water, salt = density == 1025, density == 2160
+    assert water[:, 0].any()
+    assert not water[:, 30:].any()
+    assert (velocity[water] == 1500).all()
+    assert np.median(velocity[salt]) > 4400
+
+
 def test_folded_keeps_its_velocities():
     expected = folded((40, 90), np.random.default_rng([5, 7]))
     assert np.array_equal(generate("folded", (40, 90), 5, 7).velocity, expected)

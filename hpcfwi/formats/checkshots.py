@@ -67,10 +67,11 @@ def _columns(logs: Logs) -> tuple[Curve, Curve]:
     table = logs.table
     times = curves.find(table, [TWO_WAY_TIME, ONE_WAY_TIME])
     named = times or logs.depth_curves() or any(table.units) or _OTHER_UNITS.search(table.preamble)
-    if len(table.names) == 2 and not named:
+    used = [] if named else [c for c in range(len(table.names))[:10] if any(table.cells(c))]
+    if len(used) == 2:
         if any(table.names):  # or a title of two words
             logs.warn("the columns are read as depth in metres and two-way time. Name them MD, TWT")
-        return Curve(0, "depth", "m", DEPTH), Curve(1, "time", "", TWO_WAY_TIME)
+        return Curve(used[0], "depth", "m", DEPTH), Curve(used[1], "time", "", TWO_WAY_TIME)
     if not times:
         raise InputError(
             f"{table.path}: has no column named TWT, OWT or TIME. Name the columns and their units "

@@ -4,6 +4,7 @@ Every value but `null` is read as text, and the key that takes it decides its ty
 number and a folder named `010` or `no` keeps its name, none of which YAML's own guesses allow.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,10 +18,14 @@ MOST_BYTES = 10_000_000
 MOST_VALUES = 1_000_000  # with aliases expanded
 MOST_LEVELS = 32
 
+# Web pages and word processors put no-break spaces around keys, where YAML takes them for letters.
+_KEY = re.compile(r"^[ \xa0-]*(\w+[ \xa0]*:[ \xa0]*)?", re.MULTILINE)
+
 
 def read_job(path: files.PathLike) -> dict[str, Any]:
     # A guessed code page could change a path.
-    job = _parse(read_text(path, MOST_BYTES, legacy=False), str(path))
+    text = read_text(path, MOST_BYTES, legacy=False)
+    job = _parse(_KEY.sub(lambda key: key[0].replace("\xa0", " "), text), str(path))
     if not isinstance(job, dict):
         raise InputError(f"{path}: holds no `key: value` lines. `hpcfwi init KIND` prints a job.")
     return job

@@ -12,6 +12,7 @@ from hpcfwi.formats.wells import describe_well
         "0 0\n304.8 0.3\n609.6 0.5\n",
         "Checkshots of well A\n609,6;500\n0;0\n304,8;300\n304,8;300\n",
         "OWT (ms),MD (ft),Note\n0,0,top\n150,1000,\n-999.25,1500,lost\n250,2000,\n",
+        ",0,,0\n,304.8,,0.3\n,609.6,,0.5\n",
         "depth_m\ttwt_s\n0\t0\n304.8\t0.3\n609.6\t0.5\n",
     ],
 )
@@ -19,6 +20,11 @@ def test_units_orders_and_repeats(tmp_path, text):
     (tmp_path / "td.txt").write_text(text)
     shots = hpcfwi.read_checkshots(tmp_path / "td.txt")
     assert np.allclose([shots.depth, shots.time], [[0, 304.8, 609.6], [0, 0.3, 0.5]])
+
+
+@pytest.mark.parametrize("text", ["0 0\n600 0.5\n", "OWT (ms),MD (m)\n0,0\n250,600\n"])
+def test_describing(tmp_path, text):
+    (tmp_path / "td.txt").write_text(text)
     assert describe_well(tmp_path / "td.txt")["two-way time"] == "0 to 0.5 s"
 
 

@@ -40,6 +40,11 @@ def test_refusals(tmp_path, content, message):
         read_job(tmp_path / "job.yaml")
 
 
+def test_no_break_spaces_count_as_spaces_around_keys_only(tmp_path):
+    (tmp_path / "job.yaml").write_bytes("a:\n\xa0\xa0b\xa0:\xa0c\xa0d".encode())
+    assert read_job(tmp_path / "job.yaml") == {"a": {"b": "c\xa0d"}}
+
+
 def test_overrides_copy_create_and_replace():
     changed = override(JOB, ["survey.dt=2", "a.b.c=x=y #1", "survey.x={first: 0}", "kind=null"])
     assert changed["survey"] == {"dt": "2", "x": {"first": "0"}, "y": None}

@@ -54,6 +54,7 @@ class ShardedArray:
         `identity` names the content, so that the shards of other stores are never taken for its.
         """
         import zarr
+        from zarr.codecs import Crc32cCodec
 
         label = f"{url.rpartition('/')[2]} {identity}".strip()
         attributes = {"label": label} | ({"scale_factor": scale} if scale != 1 else {})
@@ -65,7 +66,7 @@ class ShardedArray:
                     dtype=dtype,
                     chunks=(1, *shape[1:]),
                     shards=(per_shard, *shape[1:]),
-                    compressors=zarr.codecs.Crc32cCodec(),
+                    compressors=Crc32cCodec(),
                     fill_value=np.nan,  # so that plain zarr does not show a lost shard as zeros
                     attributes=attributes,  # type: ignore[arg-type]
                 )

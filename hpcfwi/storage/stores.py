@@ -86,6 +86,7 @@ def seal_store(
     kind: str,
     shards: dict[str, list[ShardFacts]],
     splits: dict[str, range] | None = None,
+    /,
     **facts: Any,
 ) -> Store:
     """Record each array's checksums and statistics, which marks the store as whole."""

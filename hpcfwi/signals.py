@@ -8,7 +8,7 @@ from typing import Any
 
 from hpcfwi.errors import Stopped
 
-_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, n)]
+_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGUSR1
 _received: list[signal.Signals] = []
 _watching = False
 
@@ -41,6 +41,19 @@ def preserved() -> Iterator[None]:
         if threading.current_thread() is threading.main_thread():
             for number, handler in handlers.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+@contextmanager
+def withheld_from_children() -> Iterator[None]:
+    """Processes started in the block never see these signals.
+
+    A scheduler signals every process of a job, and the workers must live until the work is saved.
+    """
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def requested() -> bool:

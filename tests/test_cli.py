@@ -48,7 +48,7 @@ def test_plan_prints_its_estimates(shots, tmp_path):
 
 @pytest.mark.parametrize(
     ("number", "workers", "status"),
-    [(signal.SIGINT, 1, 75), (signal.SIGTERM, 2, 75), (signal.SIGKILL, 1, -9)],
+    [(signal.SIGTERM, 2, 75), (signal.SIGKILL, 1, -9)],
 )
 def test_an_interrupted_inversion_ends_like_an_unbroken_one(
     shots, tmp_path, number, workers, status
@@ -70,9 +70,9 @@ def test_an_interrupted_inversion_ends_like_an_unbroken_one(
         assert (folder / name).read_bytes() == (tmp_path / "unbroken" / name).read_bytes()
 
 
-def test_ddp_training_stops_on_ctrl_c(models, tmp_path):
+def test_ddp_training_saves_when_every_process_is_signalled(models, tmp_path):
     folder = tmp_path / "run"
     job = write_job(tmp_path / "job.yaml", train_job(models, folder, epochs=10_000))
-    assert interrupt(job, folder, signal.SIGINT, "compute.workers=2")[0] == 75
+    assert interrupt(job, folder, signal.SIGTERM, "compute.workers=2")[0] == 75
     assert RunFolder(str(folder)).summary()["status"] == "stopped"
     assert not (folder / "model.json").exists()

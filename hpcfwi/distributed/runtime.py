@@ -72,7 +72,7 @@ def embedded(node: Node) -> Iterator[None]:
         stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", sys.platform == "linux")
         ray_constants.ENABLE_RAY_CLUSTER = False
         stack.callback(ray.shutdown)
-        with _environment(private_home):
+        with _environment(private_home), signals.withheld_from_children():
             _init(
                 address="local",
                 num_cpus=node.cores,
@@ -83,6 +83,10 @@ def embedded(node: Node) -> Iterator[None]:
                 _memory=node.memory,
                 _temp_dir=scratch,
             )
+        # The daemons do not see SIGTERM, so spare the shutdown its wait for each of them.
+        daemons = ray._private.worker._global_node
+        kill = daemons.kill_all_processes
+        daemons.kill_all_processes = lambda **how: kill(**how | {"allow_graceful": False})
         yield
 
 

@@ -19,6 +19,7 @@ from ray.exceptions import RayError
 
 from hpcfwi import signals
 from hpcfwi.distributed.compute import Placement
+from hpcfwi.distributed.mailbox import Mailbox
 from hpcfwi.distributed.rendezvous import FileRendezvous
 from hpcfwi.distributed.runtime import cluster_nodes, enter_worker
 from hpcfwi.errors import InputError, RunError
@@ -29,30 +30,9 @@ _POLL_SECONDS = 0.5
 _SECONDS_TO_SAVE = 20
 
 
-class _Mailbox:
-    """Carries progress and errors to the driver, and its wish to stop to the workers."""
-
-    def __init__(self) -> None:
-        self.latest: tuple[int, str] | None = None
-        self.error: Exception | None = None
-        self.stop = False
-
-    def post(self, progress: tuple[int, str] | None) -> bool:
-        self.latest = progress or self.latest
-        return self.stop
-
-    def fail(self, error: Exception) -> None:
-        self.error, self.stop = self.error or error, True
-
-    def collect(self, stop: bool) -> tuple[tuple[int, str] | None, Exception | None]:
-        self.stop |= stop
-        latest, self.latest = self.latest, None
-        return latest, self.error
-
-
 def train_with_ray(training: Training, placement: Placement, report: Report) -> None:
     logging.getLogger("ray.train").setLevel(logging.ERROR)
-    mailbox: Any = ray.remote(num_cpus=0)(_Mailbox).remote()
+    mailbox: Any = ray.remote(num_cpus=0)(Mailbox).remote()
     resources = {"CPU": 1.0, "GPU": placement.gpus_per_worker}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         backend = "nccl" if placement.device == "cuda" else "gloo"

@@ -11,6 +11,7 @@ from hpcfwi.waves.wavelets import frequency_at
 
 _BAND_RATIO = 1.5
 _LAST_BAND_WEIGHT = 2
+_DENOISING_ENDS = 0.9  # the last steps are the strongest, and the data should have the last word
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,10 @@ class Schedule:
         for iteration in range(start, self.last):
             before, after = self.progress_at(iteration), self.progress_at(iteration + 1)
             ending = max(before - self.last_band_begins, 0) / (1 - self.last_band_begins)
-            noisy, clean = (math.ceil(self.diffusion_steps * (1 - p)) for p in (before, after))
+            noisy, clean = (
+                math.ceil(self.diffusion_steps * max(1 - progress / _DENOISING_ENDS, 0))
+                for progress in (before, after)
+            )
             yield Step(
                 iteration=iteration,
                 progress=after,

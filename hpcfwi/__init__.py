@@ -10,7 +10,9 @@ from hpcfwi.errors import InputError, Stopped
 
 if TYPE_CHECKING:
     from hpcfwi.formats.checkshots import read_checkshots
-    from hpcfwi.formats.models import read_model
+    from hpcfwi.formats.models import read_model, write_model
+    from hpcfwi.formats.seismic import read_traces, write_traces
+    from hpcfwi.formats.shots import read_shots
     from hpcfwi.formats.wells import read_well
     from hpcfwi.networks import network
     from hpcfwi.waves.modelling import gradient, simulate
@@ -31,11 +33,15 @@ __all__ = [
     "plan",
     "read_checkshots",
     "read_model",
+    "read_shots",
+    "read_traces",
     "read_well",
     "ricker",
     "run",
     "simulate",
     "simulate_openfwi",
+    "write_model",
+    "write_traces",
 ]
 
 _HOMES = {
@@ -46,11 +52,15 @@ _HOMES = {
     "plan": "workflows",
     "read_checkshots": "formats.checkshots",
     "read_model": "formats.models",
+    "read_shots": "formats.shots",
+    "read_traces": "formats.seismic",
     "read_well": "formats.wells",
     "ricker": "waves.wavelets",
     "run": "workflows",
     "simulate": "waves.modelling",
     "simulate_openfwi": "waves.openfwi",
+    "write_model": "formats.models",
+    "write_traces": "formats.seismic",
 }
 
 

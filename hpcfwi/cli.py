@@ -1,5 +1,6 @@
 """The command line. Each command parses, calls one function and prints."""
 
+import re
 import sys
 import warnings
 from collections.abc import Mapping
@@ -22,6 +23,21 @@ app = typer.Typer(
 JobFile = Annotated[str, typer.Argument(metavar="JOB.yaml", help="A path or an fsspec URL.")]
 Overrides = Annotated[list[str] | None, typer.Argument(metavar="[key.sub=value ...]")]
 Run = Annotated[str, typer.Argument(metavar="RUN", help="The output of a job.")]
+
+
+def _option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, show_default=False)
+
+
+Key = Annotated[str | None, _option("The array to take from a file that holds several.")]
+Shape = Annotated[str | None, _option("The shape of a raw model.", "Z,X")]
+Order = Annotated[str | None, _option("The model's axes in the file: zx, xz, zyx or xyz.")]
+Dtype = Annotated[str | None, _option("The type of a raw model, if it is not float32.")]
+Interval = Annotated[str | None, _option("The sample interval of traces, in s.")]
+Header = Annotated[list[str] | None, _option("Where a trace header field is.", "inline=9")]
+Others = Annotated[
+    list[str] | None, typer.Argument(metavar="[key=value ...]", help="Rarer keys: samples=1500.")
+]
 
 
 @app.callback(invoke_without_command=True)
@@ -90,6 +106,49 @@ def report(run: Run) -> None:
     print(write_report(RunFolder.open(run)))
 
 
+@app.command()
+def inspect(
+    path: Annotated[str, typer.Argument(help="A file, a folder or an fsspec URL.")],
+    others: Others = None,
+    key: Key = None,
+    shape: Shape = None,
+    order: Order = None,
+    dtype: Dtype = None,
+    interval: Interval = None,
+    header: Header = None,
+) -> None:
+    """Describe seismic data, a model, a well, a data set or a run."""
+    from hpcfwi.workflows.inspection import describe
+
+    given = _keys(others, header, key=key, shape=shape, order=order, dtype=dtype, interval=interval)
+    _print_facts(path, describe(path, **given))
+
+
+@app.command()
+def convert(
+    source: Annotated[str, typer.Argument(help="A file or an fsspec URL.")],
+    target: Annotated[str, typer.Argument(help="Its ending says the format: .sgy, .npy, .zarr...")],
+    others: Others = None,
+    key: Key = None,
+    shape: Shape = None,
+    order: Order = None,
+    dtype: Dtype = None,
+    unit: Annotated[str | None, _option("The model's unit: m/s, km/s, ft/s or g/cm3.")] = None,
+    spacing: Annotated[str | None, _option("The model's grid spacing, in m.")] = None,
+    to_order: Annotated[str | None, _option("The model's axes in TARGET; zx by default.")] = None,
+    to_unit: Annotated[str | None, _option("The model's unit in TARGET; SI by default.")] = None,
+    interval: Interval = None,
+    header: Header = None,
+    kind: Annotated[str | None, _option("What to write: model, traces or volume.")] = None,
+) -> None:
+    """Write a model, traces or a well in another format."""
+    from hpcfwi.formats.conversion import convert as convert_file
+
+    given = _keys(others, header, key=key, shape=shape, order=order, dtype=dtype, interval=interval)
+    given |= _keys(unit=unit, spacing=spacing, to_order=to_order, to_unit=to_unit, kind=kind)
+    _print_facts(target, convert_file(source, target, **given))
+
+
 def main() -> None:
     warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
     try:
@@ -100,6 +159,23 @@ def main() -> None:
         _leave(f"error: {error}", EXIT_FAILED)
     except Stopped as stop:
         _leave(str(stop), EXIT_STOPPED)
+
+
+def _keys(
+    others: list[str] | None = None, header: list[str] | None = None, **options: str | None
+) -> dict[str, Any]:
+    """The options that were given, as the keys of a job."""
+    from hpcfwi.formats.job_files import override
+
+    keys: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if "shape" in keys:
+        keys["shape"] = re.split(r"[,x×\s]+", keys["shape"].strip("()[] "))
+    return override(keys, [*(others or ()), *(f"header_bytes.{place}" for place in header or ())])
+
+
+def _print_facts(path: str, facts: Mapping[str, Any]) -> None:
+    print(f"{path}: {facts['format']}")
+    _print_table({key: value for key, value in facts.items() if key != "format" and value != []})
 
 
 def _leave(message: str, status: int) -> None:
@@ -125,4 +201,4 @@ def _print_table(entries: Mapping[str, Any]) -> None:
     for key, value in entries.items():
         nested = isinstance(value, list) and isinstance(value[0], dict)
         for line, item in enumerate(value if nested else [value]):
-            print(f"  {'' if line else key.replace('_', ' '):<25}{plain(item)}", flush=True)
+            print(f"  {'' if line else key.replace('_', ' '):<24} {plain(item)}", flush=True)

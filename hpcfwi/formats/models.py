@@ -1,17 +1,26 @@
-"""Velocity and density models from files."""
+"""Velocity and density models from files, and to them."""
 
 import math
+import warnings
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
 
 from hpcfwi import files
 from hpcfwi.arrays import Array, finite_array
-from hpcfwi.errors import InputError
-from hpcfwi.formats.numpy_files import read_numpy
-from hpcfwi.formats.units import VelocityUnit, check_grid, check_velocities, to_si
-from hpcfwi.settings import Count, Location, Settings
+from hpcfwi.errors import AccuracyWarning, InputError
+from hpcfwi.formats.model_traces import model_of, traces_of
+from hpcfwi.formats.raw import RAW, ByteOrder, RawType, fits_better, read_raw
+from hpcfwi.formats.registry import source_format, target_format
+from hpcfwi.formats.stored import Stream, open_array
+from hpcfwi.formats.traces import HeaderBytes, TraceFormat, TraceOptions
+from hpcfwi.formats.units import TO_SI, Unit, VelocityUnit, check_grid, check_velocities, to_si
+from hpcfwi.settings import Count, Location, Positive, Settings
+
+Order = Literal["zx", "xz", "zyx", "xyz"]
 
 
 class GridFile(Settings):
@@ -20,15 +29,30 @@ class GridFile(Settings):
     path: Location
     key: str | None = None
     shape: tuple[Count, ...] | None = None
-    order: Literal["zx", "xz", "zyx", "xyz"] = "zx"
+    order: Order = "zx"
+    dtype: RawType = "float32"
+    byte_order: ByteOrder | None = None
+    header_bytes: HeaderBytes = {}  # noqa: RUF012  # pydantic copies it
+    check_layout: bool = True
 
     def read_grid(self) -> Array:
         """The values in the file's own unit, as `(z, x)` or `(z, y, x)`."""
-        if self.path.lower().endswith((".npy", ".npz")):
-            values = np.squeeze(read_numpy(self.path, self.key))
+        kind = source_format(self.path)
+        if isinstance(kind, TraceFormat):
+            _check_holds_models(kind, self.path)
+            traces = kind.open(self._trace_options())
+            return self._arranged(model_of(traces, self.shape), reverse=False)
+        if kind is RAW and self.shape:
+            values = read_raw(self.path, self.shape, self.dtype, self.byte_order)
         else:
-            values = self._read_raw()
-        reverse = self.order.startswith("x")
+            values = open_array(kind.open(self.path), self.path, self.key).whole(self.path)
+        return self._arranged(np.squeeze(values), reverse=self.order.startswith("x"))
+
+    def _trace_options(self) -> TraceOptions:
+        return TraceOptions.parse(self.model_dump(include=set(TraceOptions.model_fields)))
+
+    def _arranged(self, values: Array, reverse: bool) -> Array:
+        was_flat = values.ndim == 1
         if self.shape is not None:
             stored = self.shape[::-1] if reverse else self.shape
             if values.shape not in (stored, (math.prod(stored),)):
@@ -38,16 +62,26 @@ class GridFile(Settings):
                 )
             values = values.reshape(stored)
         check_grid(values, self.path)
-        return finite_array(values.T if reverse else values, self.path)
+        model = finite_array(values.T if reverse else values, self.path)
+        if was_flat and self.check_layout:
+            self._check_folding(values, model)
+        return model
 
-    def _read_raw(self) -> Array:
-        content = files.read_bytes(self.path)
-        if self.shape is None or len(content) % 4:
-            raise InputError(
-                f"{self.path}: is not .npy or .npz. For raw little-endian float32, give its shape "
-                "as (z, x), and order xz if each trace is contiguous."
-            )
-        return np.frombuffer(content, "<f4").copy()
+    def _check_folding(self, stored: Array, model: Array) -> None:
+        """Any shape of the right size fits a flat file, so only the picture shows a wrong one."""
+        assert self.shape is not None
+        order = f"order: {'xz' if self.order.startswith('z') else 'zx'}"
+        shape = f"shape: {list(self.shape[::-1])}"
+        if fits_better(stored.ravel(), stored.shape[-1], stored.shape[0]):
+            problem = f"looks scrambled. Set {order}, or {shape}"
+        elif _lies_on_its_side(model):
+            problem = f"grows along x, so it looks transposed. Set {order} and {shape}"
+        else:
+            return
+        raise InputError(
+            f"{self.path}: with shape {self.shape} as (z, x) and order {self.order}, the model "
+            f"{problem}. If it is right as it is, set check_layout: false."
+        )
 
 
 class VelocityFile(GridFile):
@@ -56,7 +90,22 @@ class VelocityFile(GridFile):
     def read(self, unit_key: str = "unit") -> Array:
         model = to_si(self.read_grid(), self.unit)
         check_velocities(model, self.path, unit_key)
+        if self.check_layout and _lies_on_its_side(model):
+            warnings.warn(
+                f"{self.path}: velocity grows along x and hardly with depth, so the model looks "
+                "transposed. Set the other order, or check_layout: false.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
         return model
+
+
+class _Output(Settings):
+    path: Location
+    spacing: Positive | None
+    order: Order
+    unit: Unit
+    key: str = Field(pattern=r"^[A-Za-z]\w*$")
 
 
 def read_model(
@@ -66,15 +115,68 @@ def read_model(
     *,
     key: str | None = None,
     unit: str = "m/s",
+    **options: Any,
 ) -> Array:
     """A velocity model as `(z, x)` or `(z, y, x)`, in m/s.
 
     Args:
-        path: An `.npy`, `.npz` or raw little-endian float32 file, on disk or at an fsspec URL.
+        path: `.npy`, `.npz`, `.mat`, zarr, SEG-Y, SU or raw binary, on disk or at an fsspec URL.
         shape: The shape of the result. Only raw and flat files need it.
-        order: The file's axes, slowest first: `zx`, `xz`, `zyx` or `xyz`.
+        order: The file's axes, slowest first: `zx`, `xz`, `zyx` or `xyz`. A trace of SEG-Y or SU
+            is always a column of the model.
         key: The array to take from a file that holds several.
         unit: The file's unit: `m/s`, `km/s` or `ft/s`.
+        options: `dtype` and `byte_order` of a raw file, `header_bytes` of a SEG-Y volume, and
+            `check_layout=False` for a model that only looks transposed.
     """
     settings = {"path": path, "shape": shape, "order": order, "key": key, "unit": unit}
-    return VelocityFile.parse(settings).read()
+    return VelocityFile.parse(settings | options).read()
+
+
+def write_model(
+    path: files.PathLike,
+    model: ArrayLike,
+    spacing: float | None = None,
+    order: str = "zx",
+    *,
+    key: str = "vp",
+    unit: str = "m/s",
+) -> None:
+    """Write a `(z, x)` or `(z, y, x)` model in SI units, in the format that its name says.
+
+    Args:
+        path: On disk or at an fsspec URL.
+        model: Velocity in m/s, or density in kg/m³.
+        spacing: In m. SEG-Y and SU need it, and `.npz`, `.mat` and zarr keep it.
+        order: The file's axes, slowest first.
+        key: The array's name in a format that has names.
+        unit: The file's unit.
+    """
+    output = _Output.parse(
+        {"path": path, "spacing": spacing, "order": order, "key": key, "unit": unit}
+    )
+    kind = target_format(output.path)
+    values = finite_array(model, "model") / np.float32(TO_SI[unit])
+    check_grid(values, "model")
+    if isinstance(kind, TraceFormat):
+        _check_holds_models(kind, output.path)
+        traces = traces_of(values, output.spacing, output.path)
+        kind.write(output.path, traces, traces.blocks())
+        return
+    arrays = {key: Stream.of(values.T if order.startswith("x") else values)}
+    if output.spacing:
+        arrays.setdefault("spacing", Stream.of(output.spacing))
+    kind.write(output.path, arrays)
+
+
+def _check_holds_models(kind: TraceFormat, url: str) -> None:
+    if not kind.holds_models:
+        raise InputError(f"{url}: {kind.name} is no format for models. Use .npy, .sgy or .zarr.")
+
+
+def _lies_on_its_side(model: Array) -> bool:
+    """Whether values rise strongly along x, and vary far less with depth."""
+    section = model.reshape(len(model), -1, model.shape[-1]).mean(axis=1)
+    down, across = section.mean(axis=1), section.mean(axis=0)
+    rises = across[len(across) // 2 :].mean() > 1.1 * across[: len(across) // 2].mean() > 0
+    return bool(rises and across.std() > 2 * down.std())

@@ -10,8 +10,10 @@ from hpcfwi.errors import InputError
 
 VelocityUnit = Literal["m/s", "km/s", "ft/s"]
 DensityUnit = Literal["kg/m3", "g/cm3"]
+Unit = Literal[VelocityUnit, DensityUnit]
 
-TO_SI = {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048, "kg/m3": 1.0, "g/cm3": 1000.0}
+FOOT = 0.3048  # m
+TO_SI = {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT, "kg/m3": 1.0, "g/cm3": 1000.0}
 
 # From dry soil to the top of the mantle.
 SLOWEST, FASTEST = 50.0, 9000.0

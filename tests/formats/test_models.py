@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
+import scipy.io
+import segyio
+import zarr
 
 import hpcfwi
+from hpcfwi.errors import AccuracyWarning
+from tests.segy_files import make_segy, make_volume, with_holes
 from tests.support import layered
 
 
@@ -27,4 +32,101 @@ def test_pickles_and_cut_files_are_refused(tmp_path):
     (tmp_path / "cut.npy").write_bytes((tmp_path / "cut.npy").read_bytes()[:-4])
     for name in ("pickle.npy", "cut.npy"):
         with pytest.raises(hpcfwi.InputError, match=name):
+            hpcfwi.read_model(tmp_path / name)
+
+
+@pytest.mark.parametrize("ending", ["npy", "npz", "mat", "zarr", "sgy", "su", "bin"])
+def test_round_trips(tmp_path, ending):
+    rng = np.random.default_rng(0)
+    for trial in range(12):
+        shape = tuple(rng.integers(8, 20, 2 + trial % 2))
+        model = (1500 + 100 * np.indices(shape)[0] + rng.uniform(0, 50, shape)).astype("f4")
+        options = {
+            "order": ("zx", "xz")[trial // 2 % 2],
+            "unit": ("m/s", "km/s", "ft/s")[trial % 3],
+        }
+        path = tmp_path / f"{trial}.{ending}"
+        hpcfwi.write_model(path, model, 12.5, **options)
+        result = hpcfwi.read_model(path, shape if ending == "bin" else None, **options)
+        assert np.allclose(result, model, rtol=1e-6)
+        assert result.flags.writeable
+        assert result.flags.c_contiguous
+
+
+def test_files_of_other_programs(tmp_path):
+    model = layered()
+    scipy.io.savemat(tmp_path / "m.mat", {"v": model.astype("u2"), "dx": 10.0})
+    zarr.create_array(tmp_path / "m.zarr", data=model)
+    make_segy(tmp_path / "m.sgy", model.T, code=1)
+    make_segy(tmp_path / "unnamed", model.T)
+    np.save(tmp_path / "m.npy", np.asfortranarray(model)[None, None])
+    for path in list(tmp_path.iterdir()):
+        assert np.array_equal(hpcfwi.read_model(path), model), path
+        assert np.array_equal(hpcfwi.read_model(path, model.shape), model), path
+
+
+def test_a_written_model_opens_in_segyio(tmp_path):
+    hpcfwi.write_model(tmp_path / "m.sgy", layered(), spacing=12.5)
+    with segyio.open(tmp_path / "m.sgy") as file:
+        assert np.array_equal(file.trace.raw[:], layered().T)
+        assert (file.samples[2], file.header[2][181], file.header[2][71]) == (25, 2500, -100)
+
+
+def test_a_model_with_holes_is_refused(tmp_path):
+    make_volume(tmp_path / "m.sgy", with_holes())
+    with pytest.raises(hpcfwi.InputError, match="5 of 42 bins have no trace"):
+        hpcfwi.read_model(tmp_path / "m.sgy")
+
+
+def test_real_matlab_models(data):
+    for path in [*data.glob("salt/seg-test/*.mat"), *data.glob("salt/simulation-test/*.mat")]:
+        (stored,) = (v for k, v in scipy.io.loadmat(path).items() if not k.startswith("__"))
+        assert np.array_equal(hpcfwi.read_model(path), stored.astype("f4"))
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64", "int16"])
+@pytest.mark.parametrize("mark", ["<", ">"])
+def test_the_byte_order_of_a_raw_file_is_found(tmp_path, dtype, mark):
+    layered().astype(np.dtype(dtype).newbyteorder(mark)).tofile(tmp_path / "m.bin")
+    assert np.array_equal(hpcfwi.read_model(tmp_path / "m.bin", (40, 72), dtype=dtype), layered())
+
+
+@pytest.mark.parametrize(
+    ("shape", "order", "message"),
+    [
+        ((174, 500), "zx", "scrambled. Set order: xz"),
+        ((500, 174), "xz", r"scrambled.* shape: \[174, 500\]"),
+        ((500, 174), "zx", "transposed"),
+        ((174, 250), "xz", "dtype: float64"),
+        (None, "zx", "give its shape"),
+    ],
+)
+def test_a_wrong_guess_at_a_real_raw_file_is_refused(data, shape, order, message):
+    with pytest.raises(hpcfwi.InputError, match=message):
+        hpcfwi.read_model(data / "models/marmousi_II_marine.vp", shape, order)
+
+
+@pytest.mark.parametrize("shape", [(40, 72), (40, 80), (72, 40), (50, 50)])
+@pytest.mark.parametrize(("stored", "wrong"), [("zx", "xz"), ("xz", "zx")])
+def test_a_raw_file_in_the_other_order_is_refused(tmp_path, shape, stored, wrong):
+    hpcfwi.write_model(tmp_path / "m.bin", layered(shape), order=stored)
+    assert np.array_equal(hpcfwi.read_model(tmp_path / "m.bin", shape, stored), layered(shape))
+    with pytest.raises(hpcfwi.InputError, match=f"Set order: {stored}"):
+        hpcfwi.read_model(tmp_path / "m.bin", shape, wrong)
+    assert hpcfwi.read_model(tmp_path / "m.bin", shape, wrong, check_layout=False).shape == shape
+
+
+def test_a_transposed_array_gives_a_warning(tmp_path):
+    np.save(tmp_path / "m.npy", layered().T)
+    with pytest.warns(AccuracyWarning, match="looks transposed"):
+        hpcfwi.read_model(tmp_path / "m.npy")
+
+
+def test_absurd_shapes_are_refused_unread(tmp_path):
+    with (tmp_path / "m.npy").open("wb") as file:
+        header = {"descr": "<f4", "fortran_order": False, "shape": (10**7, 10**7)}
+        np.lib.format.write_array_header_1_0(file, header)
+    zarr.create_array(tmp_path / "m.zarr", shape=(10**7, 10**7), chunks=(100, 100), dtype="f4")
+    for name, message in (("m.npy", "cut short"), ("m.zarr", "this machine has")):
+        with pytest.raises(hpcfwi.InputError, match=message):
             hpcfwi.read_model(tmp_path / name)

@@ -2,12 +2,12 @@
 kind: simulate
 output: runs/shots                 # a folder, or any fsspec URL such as s3://bucket/shots
 model:
-  path: vp.npy                     # (z, x) or (z, y, x), row 0 at the surface
+  path: vp.npy                     # (z, x) or (z, y, x), row 0 on top; or .npz, .mat, .sgy, .zarr
   spacing: 10                      # m
   # unit: m/s                      # or km/s, ft/s
   # order: zx                      # xz if the file's first axis is x
   # key: vp                        # for a file with several arrays
-  # shape: [186, 800]              # for a raw float32 file
+  # shape: [186, 800]              # (z, x) of a raw binary file
   # crop: {z: [0, 100], x: [200, 600]}    # cells
 survey:
   sources: {x: {first: 0, step: 20, count: 32}, z: 10}      # m; x and z may be lists; add y for 3-D

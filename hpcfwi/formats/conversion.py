@@ -1,0 +1,151 @@
+"""One file to another format."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from hpcfwi import files
+from hpcfwi.errors import InputError
+from hpcfwi.formats.descriptions import dimensions
+from hpcfwi.formats.models import Order, write_model
+from hpcfwi.formats.registry import source_format, target_format
+from hpcfwi.formats.seismic import write_traces, write_volume
+from hpcfwi.formats.sources import Source
+from hpcfwi.formats.stored import ArrayFormat, Stream, open_array
+from hpcfwi.formats.traces import TraceFormat
+from hpcfwi.formats.units import FASTEST, TO_SI, Unit, as_density, check_velocities, to_si
+from hpcfwi.formats.wells import convert_well
+from hpcfwi.settings import Location, Positive
+
+_MODEL_KEYS = "shape", "order", "dtype", "byte_order", "unit", "spacing", "to_order", "to_unit"
+_DENSITY_UNITS = "kg/m3", "g/cm3"
+_SLOWEST_MODEL = 300  # m/s; no recording stays above it in every sample
+
+
+class Conversion(Source):
+    target: Location
+    kind: Literal["model", "traces", "volume"] | None = None
+    unit: Unit | None = None
+    spacing: Positive | None = None
+    to_order: Order = "zx"
+    to_unit: Unit | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        for key in filter(self.given, _MODEL_KEYS):
+            if self.kind in ("traces", "volume"):
+                raise ValueError(f"{key} applies only to models, but kind is {self.kind}. Drop it")
+            if self.given("interval"):
+                raise ValueError(f"{key} is for models and interval for traces. Give one of them")
+        return self
+
+    def run(self) -> dict[str, Any]:
+        if self.target == self.path:
+            raise InputError(f"{self.target}: is the source too. Choose another target.")
+        if self.kind is None and self.is_well():
+            convert_well(self.path, self.target)
+            return {"format": "well logs"}
+        facts = {"format": target_format(self.target).name}
+        writers = {
+            "model": self._model,
+            "traces": self._traces,
+            "volume": self._volume,
+            "arrays": self._arrays,
+        }
+        return facts | writers[self.kind or self._likely_kind()]()
+
+    def _likely_kind(self) -> str:
+        if self.given(*_MODEL_KEYS):
+            return "model"
+        source, target = source_format(self.path), target_format(self.target)
+        if self.given("interval"):
+            return "traces"
+        if isinstance(source, TraceFormat):
+            is_model = (
+                source.holds_models and isinstance(target, ArrayFormat) and self._holds_velocities()
+            )
+            return "model" if is_model else "traces"
+        if isinstance(target, ArrayFormat):
+            return "arrays"
+        beside = source.open(self.path)
+        if not {"spacing", "interval", "headers"} & beside.keys():
+            raise InputError(
+                f"{self.path}: may hold a model or traces. Give --spacing in m for a (z, x) model, "
+                "or --interval in s for (trace, sample)."
+            )
+        return "model" if "spacing" in beside else "traces"
+
+    def _holds_velocities(self) -> bool:
+        blocks = self.open().blocks()
+        return all(block.min() >= _SLOWEST_MODEL and block.max() <= FASTEST for block in blocks)
+
+    def _model(self) -> dict[str, Any]:
+        """Values are checked only if a unit is named, so that any property can be converted."""
+        unit = self.unit or ("kg/m3" if self.to_unit in _DENSITY_UNITS else "m/s")
+        to_unit = self.to_unit or ("kg/m3" if unit in _DENSITY_UNITS else "m/s")
+        if (unit in _DENSITY_UNITS) != (to_unit in _DENSITY_UNITS):
+            raise InputError(f"to_unit: {unit} cannot become {to_unit}. Correct one of the two.")
+        model = to_si(self.read_grid(), unit)
+        if unit in _DENSITY_UNITS:
+            as_density(model, model.shape, self.path)
+        elif self.given("unit", "to_unit"):
+            check_velocities(model, self.path, "unit")
+        has_headers = isinstance(source_format(self.path), TraceFormat)
+        if has_headers and isinstance(target_format(self.target), TraceFormat):
+            self._rescale_traces(TO_SI[unit] / TO_SI[to_unit])
+        else:
+            name = "rho" if unit in _DENSITY_UNITS else "vp"
+            key = self.key if self.key and self.key.isidentifier() and self.key.isascii() else name
+            write_model(self.target, model, self._spacing(), self.to_order, key=key, unit=to_unit)
+        return {
+            "model": dimensions(model.shape, ("z", "x") if model.ndim == 2 else ("z", "y", "x"))
+        }
+
+    def _rescale_traces(self, factor: float) -> None:
+        traces = self.open()
+        traces.interval = self.spacing / 1000 if self.spacing else traces.interval
+        blocks = (block * np.float32(factor) for block in traces.blocks())
+        write_traces(self.target, blocks, like=traces)
+
+    def _spacing(self) -> float | None:
+        source = source_format(self.path)
+        if self.spacing or self.shape or isinstance(source, TraceFormat):
+            return self.spacing
+        stated = source.open(self.path).get("spacing")
+        is_number = stated and set(stated.shape) == {1}
+        return float(stated.whole(self.path).item()) if stated and is_number else None
+
+    def _traces(self) -> dict[str, Any]:
+        traces = self.open()
+        write_traces(self.target, like=traces)
+        return {"traces": dimensions(traces.shape, ("trace", "sample"))}
+
+    def _volume(self) -> dict[str, Any]:
+        traces = self.open()
+        write_volume(self.target, traces)
+        mask = traces.known_grid().mask
+        shape = dimensions((*mask.shape, traces.shape[1]), ("inline", "crossline", "sample"))
+        return {"volume": shape, "missing_traces": int((~mask).sum())}
+
+    def _arrays(self) -> dict[str, Any]:
+        """Unchanged: all of them if the target has room and no key is given."""
+        source, target = source_format(self.path), target_format(self.target)
+        assert isinstance(source, ArrayFormat)
+        assert isinstance(target, ArrayFormat)
+        arrays = source.open(self.path)
+        if self.key or not target.has_names or len(arrays) < 2:
+            arrays = {
+                self.key or (len(arrays) == 1 and min(arrays)) or "data": open_array(
+                    arrays, self.path, self.key
+                )
+            }
+        if empty := [name for name, array in arrays.items() if 0 in array.shape]:
+            raise InputError(f"{self.path}: {empty[0]} is empty. Set key to an array with values.")
+        target.write(self.target, {n: Stream(a.shape, a.blocks()) for n, a in arrays.items()})
+        return {"arrays": [{name: dimensions(array.shape)} for name, array in arrays.items()]}
+
+
+def convert(source: files.PathLike, target: files.PathLike, /, **options: Any) -> dict[str, Any]:
+    """Write `source` in the format that the name of `target` says, and say what was written."""
+    return Conversion.parse(options | {"path": source, "target": target}).run()

@@ -1,0 +1,126 @@
+"""What a file holds, in plain values, for `hpcfwi inspect`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hpcfwi import files
+from hpcfwi.arrays import Array
+from hpcfwi.errors import InputError
+from hpcfwi.formats.raw import RAW, decode_raw, line_length, oddness
+from hpcfwi.formats.registry import source_format
+from hpcfwi.formats.shots import Shots, has_stations
+from hpcfwi.formats.sources import Source
+from hpcfwi.formats.stored import Stored, open_array
+from hpcfwi.formats.traces import TraceFormat, Traces
+from hpcfwi.formats.wells import describe_well
+
+_MOST_VALUES = 25_000_000  # that are looked at for a range
+_MOST_ARRAYS = 50
+
+
+def describe_file(source: Source) -> dict[str, Any]:
+    if source.is_well():
+        return describe_well(source.path)
+    kind = source_format(source.path)
+    facts: dict[str, Any] = {"format": kind.name}
+    if source.given("shape", "order"):
+        model = source.read_grid()
+        axes = ("z", "x") if model.ndim == 2 else ("z", "y", "x")
+        return facts | {"model": dimensions(model.shape, axes), "values": _range([model])}
+    if isinstance(kind, TraceFormat) or source.given("interval"):
+        return facts | _describe_traces(source.open())
+    if kind is RAW:
+        return facts | _describe_raw(source)
+    arrays = kind.open(source.path)
+    if source.key or not arrays:
+        arrays = {source.key or "": open_array(arrays, source.path, source.key)}
+    return facts | _describe_arrays(arrays)
+
+
+def dimensions(shape: Sequence[int], axes: Sequence[str] = ()) -> str:
+    return " × ".join(map(str, shape)) + (f" ({', '.join(axes)})" if axes else "")
+
+
+def _describe_arrays(arrays: Mapping[str, Stored]) -> dict[str, Any]:
+    shown = list(arrays.items())[:_MOST_ARRAYS]
+    facts = {
+        f"array {name}".strip(): f"{dimensions(a.shape)}; {_range(a.blocks())}" for name, a in shown
+    }
+    return facts | ({"more_arrays": len(arrays) - len(shown)} if len(arrays) > len(shown) else {})
+
+
+def _describe_raw(source: Source) -> dict[str, Any]:
+    width = np.dtype(source.dtype).itemsize
+    with files.opened(source.path) as file:
+        content, size = file.read(_MOST_VALUES // 8 * width), file.seek(0, 2)
+    values = decode_raw(content[: len(content) // width * width], source.dtype, source.byte_order)
+    if not size or size % width or oddness(values) > 3:
+        raise InputError(
+            f"{source.path}: is in no format that hpcfwi knows, and is no raw {source.dtype}. Give "
+            "a file its format's ending, such as .sgy, .su or .las, or a raw model its dtype."
+        )
+    count, order = size // width, "big" if values.dtype.byteorder == ">" else "little"
+    facts = {"stored_as": f"{count} values of {source.dtype}, {order}-endian"}
+    facts["values"] = _range([values]) + (" at the start" if count > len(values) else "")
+    if line := line_length(values, count):
+        lines = count // line
+        facts["likely_shape"] = f"{line},{lines} in order xz, or {lines},{line} in order zx"
+    return facts
+
+
+def _describe_traces(traces: Traces) -> dict[str, Any]:
+    facts = traces.facts() | {"traces": len(traces), "samples": traces.shape[1]}
+    facts["interval"] = f"{traces.interval:g} s" if traces.interval else "not given"
+    if traces.delays.any():
+        facts["first_sample_at"] = f"{_span(traces.delays)} s"
+    facts["values"] = _range(traces.blocks())
+    try:
+        facts |= _describe_geometry(traces)
+    except InputError as error:  # the traces can still be read in file order
+        facts["geometry"] = f"none: {str(error).removeprefix(f'{traces.path}: ')}"
+    return facts
+
+
+def _describe_geometry(traces: Traces) -> dict[str, Any]:
+    if has_stations(traces):
+        shots = Shots.of(traces)
+        facts = {"geometry": f"{len(shots)} shots of {_span(shots.live.sum(axis=1))} receivers"}
+        for name, points in (("sources", shots.sources), ("receivers", shots.receivers)):
+            spans = (f"{axis} {_span(points[..., i])} m" for i, axis in enumerate("zyx"))
+            facts[name] = ", ".join(spans)
+        return facts
+    if traces.line_fields is None:
+        return {"geometry": "no line numbers or stations; traces in file order"}
+    grid = traces.known_grid()
+    facts = {"geometry": "3-D volume" if grid.is_volume else "2-D line"}
+    axes = zip(
+        ("inlines", "crosslines"), (grid.inlines, grid.crosslines), traces.line_fields, strict=True
+    )
+    for name, lines, field in axes:
+        place = f", at byte {field.byte}" if traces.file_header else ""
+        facts[name] = f"{_span(lines)} ({len(lines)}){place}"
+    if grid.is_volume and not grid.mask.all():
+        facts["missing_traces"] = f"{np.count_nonzero(~grid.mask)} of {grid.mask.size}"
+    return facts
+
+
+def _range(blocks: Iterable[Array]) -> str:
+    ends: list[float] = []
+    seen = gaps = 0
+    remark = ""
+    for block in blocks:
+        if seen >= _MOST_VALUES:
+            remark = f" in the first {seen:,} values"
+            break
+        finite = block[np.isfinite(block)]
+        ends += [float(finite.min()), float(finite.max())] if finite.size else []
+        seen, gaps = seen + block.size, gaps + block.size - finite.size
+    text = _span(np.array(ends), 6) if ends else "no values"
+    return text + (f", with {gaps:,} NaN or infinite" if gaps else "") + remark
+
+
+def _span(values: Array, digits: int = 10) -> str:
+    low, high = (f"{value + 0:.{digits}g}" for value in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"

@@ -1,0 +1,36 @@
+"""Models as traces in depth: one for each column, with x along the crosslines."""
+
+import numpy as np
+
+from hpcfwi.arrays import Array
+from hpcfwi.errors import InputError
+from hpcfwi.formats.array_traces import ArrayTraces
+from hpcfwi.formats.stored import Stored
+from hpcfwi.formats.traces import TraceOptions, Traces
+
+
+def model_of(traces: Traces, shape: tuple[int, ...] | None = None) -> Array:
+    """`(z, x)` in file order, or `(z, y, x)` by line numbers or else by `shape`."""
+    grid = traces.grid if shape is None or len(shape) == 3 else None
+    if grid and grid.is_volume:
+        if not grid.mask.all():
+            raise InputError(
+                f"{traces.path}: {np.count_nonzero(~grid.mask)} of {grid.mask.size} bins have "
+                "no trace, and a model can have no holes. Fill them in, or crop the volume."
+            )
+        return np.moveaxis(traces.volume(), -1, 0)
+    if shape and len(shape) == 3 and shape[1] * shape[2] == len(traces):
+        return traces.read().T.reshape(-1, *shape[1:])
+    return traces.read().T
+
+
+def traces_of(model: Array, spacing: float | None, url: str) -> Traces:
+    """By custom, the field for µs holds the depth step in mm."""
+    if spacing is None:
+        raise InputError(f"{url}: needs the model's spacing for its headers. Give spacing, in m.")
+    y, x = np.divmod(np.arange(model[0].size), model.shape[-1])
+    scale = 100 if spacing * max(model.shape) < 2e7 else 1
+    fields = {"cdp_x": np.rint(x * spacing * scale), "cdp_y": np.rint(y * spacing * scale)}
+    options = TraceOptions(path=url, interval=spacing / 1000)
+    columns = Stored.of(np.moveaxis(model, 0, -1))
+    return ArrayTraces(options, columns, fields={**fields, "coordinate_scalar": -scale})

@@ -1,0 +1,69 @@
+"""Which format a file has. A new format is one module, and one line in `FORMATS`."""
+
+import re
+from importlib import import_module
+from pathlib import PurePosixPath
+
+from hpcfwi import files
+from hpcfwi.errors import InputError
+from hpcfwi.formats.stored import ArrayFormat
+from hpcfwi.formats.traces import TraceFormat
+
+FORMATS = {
+    "numpy_files:NPY": (".npy",),
+    "numpy_files:NPZ": (".npz",),
+    "matlab_arrays:MATLAB": (".mat",),
+    "zarr_files:ZARR": (".zarr",),
+    "segy.reader:SEGY": (".sgy", ".segy", ".seg"),
+    "segy.reader:SU": (".su",),
+    "text_traces:TEXT": (".txt", ".csv", ".tsv", ".asc", ".ascii"),
+    "raw:RAW": (".bin", ".raw", ".f32", ".vp", ".vs", ".rho"),
+}
+
+# How files start, for those whose names say nothing.
+_MARKS = {b"\x93NUMPY": ".npy", b"PK\x03\x04": ".npz", b"MATLAB ": ".mat"}
+_ZARR_FILES = "zarr.json", ".zarray", ".zgroup"
+_SEGY_CODES = {bytes(pair) for code in range(1, 17) for pair in ((0, code), (code, 0))}
+_TEXT = re.compile(rb"(\xef\xbb\xbf)?(?=(?s:.*)\d[\s,;]+[-\d])[\t\r\n -~]+")
+
+
+def suffix(url: str) -> str:
+    return PurePosixPath(url).suffix.lower()
+
+
+def source_format(url: str) -> ArrayFormat | TraceFormat:
+    """By the file's name, or else by its content. What is not recognised is raw binary."""
+    return _named(suffix(url)) or target_format(f"unnamed{_suffix_for_content(url)}")
+
+
+def target_format(url: str) -> ArrayFormat | TraceFormat:
+    if found := _named(suffix(url)):
+        return found
+    usual = ", ".join(suffixes[0] for suffixes in FORMATS.values())
+    raise InputError(f"{url}: its name does not say which format to write. End it with {usual}.")
+
+
+def is_zarr(url: str) -> bool:
+    return any(files.exists(f"{url}/{name}") for name in _ZARR_FILES)
+
+
+def _named(ending: str) -> ArrayFormat | TraceFormat | None:
+    for home, suffixes in FORMATS.items():
+        if ending in suffixes:
+            module, _, name = home.partition(":")
+            return getattr(import_module(f"hpcfwi.formats.{module}"), name)
+    return None
+
+
+def _suffix_for_content(url: str) -> str:
+    if is_zarr(url):
+        return ".zarr"
+    with files.opened(url) as file:
+        head = file.read(3600)
+    for mark, ending in _MARKS.items():
+        if head.startswith(mark):
+            return ending
+    starts_with_card = head[:1] in (b"C", "C".encode("cp037"))
+    if starts_with_card and head[3224:3226] in _SEGY_CODES:
+        return ".sgy"
+    return ".txt" if _TEXT.fullmatch(head) else ".bin"

@@ -1,0 +1,106 @@
+"""Arrays that stay in their files until a part of them is asked for."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+from hpcfwi import files, transfers
+from hpcfwi.arrays import Array
+from hpcfwi.errors import InputError
+from hpcfwi.settings import nearest
+
+BLOCK_BYTES = 8_000_000
+
+_USUAL_KEYS = "velocity", "vp", "vmodel", "svmodel", "traces", "volume", "data"
+
+
+class Stored(NamedTuple):
+    """`rows(start, stop)` reads a range of the first axis. A single number has the shape `(1,)`."""
+
+    shape: tuple[int, ...]
+    rows: Callable[[int, int], Array]
+
+    @classmethod
+    def of(cls, values: Array) -> "Stored":
+        values = np.atleast_1d(values)
+        return cls(values.shape, lambda start, stop: values[start:stop])
+
+    @classmethod
+    def on_demand(cls, shape: tuple[int, ...], load: Callable[[], Array]) -> "Stored":
+        """For a format that can only be read whole."""
+        loaded = cache(load)
+        return cls(shape or (1,), lambda start, stop: np.atleast_1d(loaded())[start:stop])
+
+    def blocks(self) -> Iterator[Array]:
+        count = self.shape[0]
+        step = max(1, BLOCK_BYTES // max(1, 4 * math.prod(self.shape[1:])))
+        return (self.rows(start, min(start + step, count)) for start in range(0, count, step))
+
+    def whole(self, path: str) -> Array:
+        check_memory(path, self.shape)
+        return np.require(self.rows(0, self.shape[0]), requirements="W")
+
+
+class Stream(NamedTuple):
+    """An array to write, as consecutive ranges of its first axis, all of one type."""
+
+    shape: tuple[int, ...]
+    blocks: Iterable[Array]
+
+    @classmethod
+    def of(cls, values: Array | float) -> "Stream":
+        array = np.atleast_1d(values)
+        return cls(array.shape, [array])
+
+
+class ArrayFormat(NamedTuple):
+    """A format that holds arrays by name. One without names has room only for the first."""
+
+    name: str
+    open: Callable[[str], dict[str, Stored]]
+    write: Callable[[str, Mapping[str, Stream]], None]
+    has_names: bool = True
+
+
+def choose(path: files.PathLike, shapes: Mapping[str, tuple[int, ...]], key: str | None) -> str:
+    """`key`, or else the only array that is more than a list, or the only one with a usual name."""
+    if not shapes:
+        raise InputError(f"{path}: holds no array of numbers. Check that it is the right file.")
+    if key is not None:
+        if key not in shapes:
+            raise InputError(f"{path}: has no array {key!r}. {nearest(key, list(shapes))}")
+        return key
+    tables = [name for name, shape in shapes.items() if math.prod(shape) > max(shape, default=1)]
+    for likely in (list(shapes), [name for name in shapes if name in _USUAL_KEYS], tables):
+        if len(likely) == 1:
+            return likely[0]
+    raise InputError(f"{path}: holds the arrays {', '.join(shapes)}. Set key to one of them.")
+
+
+def open_array(arrays: Mapping[str, Stored], path: str, key: str | None) -> Stored:
+    if list(arrays) == [""]:  # the format has no names
+        return arrays[""]
+    return arrays[choose(path, {name: array.shape for name, array in arrays.items()}, key)]
+
+
+def check_memory(path: str, shape: tuple[int, ...]) -> None:
+    needed, memory = 4 * math.prod(shape), psutil.virtual_memory().total
+    if needed > memory:
+        raise InputError(
+            f"{path}: {' × '.join(map(str, shape))} values take {needed / 1e9:.3g} GB, and this "
+            f"machine has {memory / 1e9:.3g} GB. Read it in blocks, or check that it is whole."
+        )
+
+
+def read_range(url: str, start: int, count: int) -> bytes:
+    """Exactly `count` bytes, in one request and with no read-ahead."""
+    content = transfers.fetch(url, start, start + count) if count else b""
+    if len(content) > count:  # a server that ignores ranges sends the whole file
+        content = content[start : start + count]
+    if len(content) != count:
+        raise InputError(f"{url}: has become shorter since it was opened. Open it again.")
+    return content

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from hpcfwi import InputError, read_traces
+
+ROWS = [[7, 20 + row, 0, 1.5 * row, -2.25, 4] for row in range(4)]
+SAMPLES = [row[2:] for row in ROWS]
+
+
+def text(rows, delimiter="\t"):
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
+
+
+def test_the_f3_export(data):
+    path = data / "field/f3/export_inline362.ascii"
+    traces = read_traces(path, interval=0.004)
+    assert np.array_equal(traces.values, np.loadtxt(path)[:, 2:])
+    assert (traces.shape, traces.interval) == ((951, 463), 0.004)
+    assert traces.grid.inlines.tolist() == [362]
+    assert traces.grid.index[0, 336 - 300] == 36
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        text(ROWS).encode(),
+        text(ROWS, ";").replace(".", ",").replace("\n", "\r\n").encode("utf-16"),
+        ("Línea 7\n\ninline,crossline,0,4,8,12\n" + text(ROWS, ",")).encode("utf-8-sig"),
+        text([[*row[:2], 605_000 + row[1], 6_073_000, *row[2:]] for row in ROWS], " ").encode(),
+        text([row[1:] for row in ROWS]).encode(),
+        text(SAMPLES).encode(),
+    ],
+)
+def test_files_as_people_save_them(tmp_path, content):
+    (tmp_path / "a.txt").write_bytes(content)
+    assert read_traces(tmp_path / "a.txt").values.tolist() == SAMPLES
+
+
+def test_header_columns_can_be_set(tmp_path):
+    (tmp_path / "a.dat").write_text(text(ROWS))
+    assert read_traces(tmp_path / "a.dat", header_columns=0).values.tolist() == ROWS
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (text(ROWS) + "7\t24\t1\n", "line 5"),
+        (text([*ROWS, [7, 24, 1, "x", 3, 4]]), "line 5: 'x' is no number"),
+        (text([[0.004 * step, 1, -step] for step in range(20)]), "traces are columns"),
+    ],
+)
+def test_bad_text_is_refused(tmp_path, content, message):
+    (tmp_path / "a.txt").write_text(content)
+    with pytest.raises(InputError, match=message):
+        read_traces(tmp_path / "a.txt").read()

@@ -1,0 +1,56 @@
+"""SEG-Y files written by segyio, as a reference that shares no code with the reader."""
+
+import struct
+
+import numpy as np
+import segyio
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).normal(size=shape).astype("f4")
+
+
+def make_segy(path, values, fields=(), code=5, endian="big", interval=4000, binary=()):
+    """`fields` maps a trace header's byte to one number, or to one for each trace."""
+    spec = segyio.spec()
+    spec.samples, spec.tracecount = range(values.shape[1]), len(values)
+    spec.format, spec.endian = code, endian
+    fields = {115: values.shape[1], 117: interval} | dict(fields)
+    columns = {byte: np.broadcast_to(numbers, len(values)) for byte, numbers in fields.items()}
+    with segyio.create(path, spec) as file:
+        file.bin.update({3217: interval} | dict(binary))
+        for index, trace in enumerate(values):
+            file.header[index] = {byte: int(column[index]) for byte, column in columns.items()}
+            file.trace[index] = trace.astype(file.dtype)
+    return path
+
+
+def make_volume(path, mask, samples=20, places=(189, 193), **options):
+    """Inlines from 100 in steps of 2 and crosslines from 300. It returns the live traces."""
+    rows, columns = np.nonzero(mask)
+    values = noise(len(rows), samples)
+    fields = dict(zip(places, (100 + 2 * rows, 300 + columns), strict=True))
+    make_segy(path, values, fields, **options)
+    return values
+
+
+def with_holes():
+    mask = np.ones((6, 7), bool)
+    mask[[0, 0, 2, 3, 5], [0, 1, 3, 3, 6]] = False
+    return mask
+
+
+def patch(path, byte, code, value):
+    content = bytearray(path.read_bytes())
+    struct.pack_into(code, content, byte - 1, value)
+    path.write_bytes(content)
+
+
+def in_segyio(path, endian="big"):
+    """The samples, and the trace headers by byte."""
+    opener = segyio.su.open if str(path).endswith(".su") else segyio.open
+    with opener(str(path), ignore_geometry=True, endian=endian) as file:
+        fields = {
+            byte: file.attributes(byte)[:].tolist() for byte in segyio.tracefield.keys.values()
+        }
+        return file.trace.raw[:], fields

@@ -66,7 +66,7 @@ class ArrayTraces(Traces):
             fields[name] = values if isinstance(values, int) else values[start:stop]
         result = np.zeros((stop - start, TRACE_HEADER_BYTES), np.uint8)
         for name, values in fields.items():
-            headers.put(result, FIELDS[name], values)
+            headers.put(result, self._moved.get(name, FIELDS[name]), values)
         return result
 
     def _read(self, start: int, stop: int) -> Array:
@@ -115,7 +115,7 @@ def volume_arrays(traces: Traces) -> dict[str, Stream]:
     parts = [grid.index[start : start + step] for start in range(0, len(grid.index), step)]
     return {
         "volume": Stream((*grid.index.shape, traces.shape[1]), map(traces.take, parts)),
-        "mask": Stream.of(grid.mask),
+        "mask": Stream.of(grid.mask.astype(np.uint8)),
         "inlines": Stream.of(grid.inlines),
         "crosslines": Stream.of(grid.crosslines),
         **_headers(traces, (traces.take_headers(part[part >= 0]) for part in parts)),

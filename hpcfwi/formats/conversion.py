@@ -77,8 +77,10 @@ class Conversion(Source):
         return "model" if "spacing" in beside else "traces"
 
     def _holds_velocities(self) -> bool:
-        blocks = self.open().blocks()
-        return all(block.min() >= _SLOWEST_MODEL and block.max() <= FASTEST for block in blocks)
+        traces = self.open()
+        if not all(b.min() >= _SLOWEST_MODEL and b.max() <= FASTEST for b in traces.blocks()):
+            return False
+        return not (traces.grid and traces.grid.is_volume) or bool(traces.grid.mask.all())
 
     def _model(self) -> dict[str, Any]:
         """Values are checked only if a unit is named, so that any property can be converted."""

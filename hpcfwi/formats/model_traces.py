@@ -11,7 +11,10 @@ from hpcfwi.formats.traces import TraceOptions, Traces
 
 def model_of(traces: Traces, shape: tuple[int, ...] | None = None) -> Array:
     """`(z, x)` in file order, or `(z, y, x)` by line numbers or else by `shape`."""
-    grid = traces.grid if shape is None or len(shape) == 3 else None
+    try:
+        grid = traces.grid if shape is None or len(shape) == 3 else None
+    except InputError as error:
+        raise InputError(f"{error} For a 2-D model, give its shape.") from None
     if grid and grid.is_volume:
         if not grid.mask.all():
             raise InputError(

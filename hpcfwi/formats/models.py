@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,24 +15,23 @@ from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.formats.model_traces import model_of, traces_of
 from hpcfwi.formats.raw import RAW, ByteOrder, RawType, fits_better, read_raw
 from hpcfwi.formats.registry import source_format, target_format
-from hpcfwi.formats.stored import Stream, open_array
-from hpcfwi.formats.traces import HeaderBytes, TraceFormat, TraceOptions
+from hpcfwi.formats.stored import USUAL_KEYS, Stream, open_array
+from hpcfwi.formats.traces import FileOptions, TraceFormat, TraceOptions
 from hpcfwi.formats.units import TO_SI, Unit, VelocityUnit, check_grid, check_velocities, to_si
 from hpcfwi.settings import Count, Location, Positive, Settings
 
 Order = Literal["zx", "xz", "zyx", "xyz"]
 
 
-class GridFile(Settings):
+class GridFile(FileOptions):
     """Where a gridded property is stored, and how."""
 
-    path: Location
-    key: str | None = None
+    usual_keys: ClassVar[tuple[str, ...]] = USUAL_KEYS
+
     shape: tuple[Count, ...] | None = None
     order: Order = "zx"
     dtype: RawType = "float32"
     byte_order: ByteOrder | None = None
-    header_bytes: HeaderBytes = {}  # noqa: RUF012  # pydantic copies it
     check_layout: bool = True
 
     def read_grid(self) -> Array:
@@ -45,7 +44,8 @@ class GridFile(Settings):
         if kind is RAW and self.shape:
             values = read_raw(self.path, self.shape, self.dtype, self.byte_order)
         else:
-            values = open_array(kind.open(self.path), self.path, self.key).whole(self.path)
+            array = open_array(kind.open(self.path), self.path, self.key, self.usual_keys)
+            values = array.whole(self.path)
         return self._arranged(np.squeeze(values), reverse=self.order.startswith("x"))
 
     def _trace_options(self) -> TraceOptions:
@@ -126,8 +126,8 @@ def read_model(
             is always a column of the model.
         key: The array to take from a file that holds several.
         unit: The file's unit: `m/s`, `km/s` or `ft/s`.
-        options: `dtype` and `byte_order` of a raw file, `header_bytes` of a SEG-Y volume, and
-            `check_layout=False` for a model that only looks transposed.
+        options: `dtype` and `byte_order` of a raw file, the keys of `read_traces` for SEG-Y,
+            and `check_layout=False` for a model that only looks transposed.
     """
     settings = {"path": path, "shape": shape, "order": order, "key": key, "unit": unit}
     return VelocityFile.parse(settings | options).read()

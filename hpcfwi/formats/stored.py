@@ -6,16 +6,15 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 
-from hpcfwi import files, transfers
+from hpcfwi import allocation, files, transfers
 from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
 from hpcfwi.settings import nearest
 
 BLOCK_BYTES = 8_000_000
 
-_USUAL_KEYS = "velocity", "vp", "vmodel", "svmodel", "traces", "volume", "data"
+USUAL_KEYS = "velocity", "vp", "vmodel", "svmodel", "traces", "volume", "data"
 
 
 class Stored(NamedTuple):
@@ -66,8 +65,13 @@ class ArrayFormat(NamedTuple):
     has_names: bool = True
 
 
-def choose(path: files.PathLike, shapes: Mapping[str, tuple[int, ...]], key: str | None) -> str:
-    """`key`, or else the only array that is more than a list, or the only one with a usual name."""
+def choose(
+    path: files.PathLike,
+    shapes: Mapping[str, tuple[int, ...]],
+    key: str | None,
+    usual: tuple[str, ...] = USUAL_KEYS,
+) -> str:
+    """`key`, or else the only array with a usual name, or the only one that is more than a list."""
     if not shapes:
         raise InputError(f"{path}: holds no array of numbers. Check that it is the right file.")
     if key is not None:
@@ -75,24 +79,26 @@ def choose(path: files.PathLike, shapes: Mapping[str, tuple[int, ...]], key: str
             raise InputError(f"{path}: has no array {key!r}. {nearest(key, list(shapes))}")
         return key
     tables = [name for name, shape in shapes.items() if math.prod(shape) > max(shape, default=1)]
-    for likely in (list(shapes), [name for name in shapes if name in _USUAL_KEYS], tables):
+    for likely in (list(shapes), [name for name in shapes if name in usual], tables):
         if len(likely) == 1:
             return likely[0]
     raise InputError(f"{path}: holds the arrays {', '.join(shapes)}. Set key to one of them.")
 
 
-def open_array(arrays: Mapping[str, Stored], path: str, key: str | None) -> Stored:
+def open_array(
+    arrays: Mapping[str, Stored], path: str, key: str | None, usual: tuple[str, ...] = USUAL_KEYS
+) -> Stored:
     if list(arrays) == [""]:  # the format has no names
         return arrays[""]
-    return arrays[choose(path, {name: array.shape for name, array in arrays.items()}, key)]
+    return arrays[choose(path, {name: array.shape for name, array in arrays.items()}, key, usual)]
 
 
 def check_memory(path: str, shape: tuple[int, ...]) -> None:
-    needed, memory = 4 * math.prod(shape), psutil.virtual_memory().total
-    if needed > memory:
+    needed = 4 * math.prod(shape)
+    if needed > 10 * BLOCK_BYTES and needed > (memory := allocation.memory()):
         raise InputError(
-            f"{path}: {' × '.join(map(str, shape))} values take {needed / 1e9:.3g} GB, and this "
-            f"machine has {memory / 1e9:.3g} GB. Read it in blocks, or check that it is whole."
+            f"{path}: {' × '.join(map(str, shape))} values take {needed / 1e9:.3g} GB, and "
+            f"{memory / 1e9:.3g} GB are at hand. Read it in blocks, or check that it is whole."
         )
 
 

@@ -11,13 +11,15 @@ from hpcfwi import files
 from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
 from hpcfwi.formats.array_traces import ArrayTraces
-from hpcfwi.formats.numerals import is_gap, is_number, to_number
+from hpcfwi.formats.numerals import to_number
 from hpcfwi.formats.stored import Stored
 from hpcfwi.formats.tables import Line, Table, read_table, split
 from hpcfwi.formats.traces import TraceFormat, TraceOptions, Traces
 
 _FEWEST_COLUMNS = 12
+_LEADING_FIELDS: list[tuple[str, ...]] = [(), ("crossline",), ("inline", "crossline")]
 _TRACE_TITLE = re.compile(r"i(n|nl|l)|i(n.?)?line.*|trace.*|cdp.*|cmp", re.IGNORECASE)
+_THOUSANDS, _SMALL = re.compile(r"-?[1-9]\d{0,2}(\.\d{3})+"), re.compile(r"-?[1-9]\d{0,2}")
 _TIME_TITLE = re.compile(r"t|time.*|twt.*|sample|depth|z", re.IGNORECASE)
 
 
@@ -26,22 +28,22 @@ def open_text(options: TraceOptions) -> Traces:
     count, width = len(table.rows), len(table.names)
     if width == 1:
         return ArrayTraces(options, Stored.of(table.numbers(0)))
+    _check_thousands(table)
     leading = np.array([_numbers(table, row, slice(min(4, width - 1))) for row in table.rows])
-    titled = [name.lower() for name in table.names[:2]] == ["inline", "crossline"]
-    numbers = 2 if titled and _are_whole(leading[:, :2]) else _number_columns(leading)
     skipped = options.header_columns
     if skipped is None:
         _check_orientation(table, leading[:, 0])
-        skipped = numbers + 2 * _are_coordinates(leading[:, numbers : numbers + 2])
-    elif skipped >= width:
+        names = _leading_fields(table, leading)
+        skipped = len(names) + 2 * _are_coordinates(leading[:, len(names) : len(names) + 2])
+    elif skipped < width:
+        names = _LEADING_FIELDS[min(skipped, 2)]
+        names = names if _are_whole(leading[:, : len(names)]) else ()
+    else:
         raise InputError(f"{table.path}: has only {width} columns. Lower header_columns.")
-    elif skipped >= 2 and _are_whole(leading[:, :2]):
-        numbers = 2
 
     def rows(start: int, stop: int) -> Array:
         return np.array([_numbers(table, r, slice(skipped, width)) for r in table.rows[start:stop]])
 
-    names = ((), ("crossline",), ("inline", "crossline"))[min(numbers, skipped)]
     fields = {name: leading[:, column] for column, name in enumerate(names)}
     return ArrayTraces(options, Stored((count, width - skipped), rows), fields=fields)
 
@@ -73,7 +75,9 @@ def holds_traces(table: Table) -> bool:
 def _with_titles(table: Table) -> Table:
     """Titles such as `inline, crossline, 0, 4, 8` are mostly numbers, and pass for a row."""
     first = split(table.rows[0].text, table.delimiter)
-    if len(table.rows) > 1 and not is_number(first[0]) and not is_gap(first[0]):
+    if len(table.rows) > 1 and (
+        _TRACE_TITLE.fullmatch(first[0]) or _TIME_TITLE.fullmatch(first[0])
+    ):
         return replace(table, names=first[: len(table.names)], rows=table.rows[1:])
     return table
 
@@ -89,6 +93,27 @@ def _numbers(table: Table, row: Line, columns: slice) -> Array:
         raise InputError(f"{table.path}, line {row.number}: {error}.") from None
 
 
+def _leading_fields(table: Table, leading: Array) -> tuple[str, ...]:
+    """What the first columns hold, by their titles or else by how their numbers step."""
+    titles = tuple(name.lower() for name in table.names)
+    whole = np.isfinite(leading[:, :2]).all(axis=1)
+    if {"inline", "crossline"} <= set(titles):
+        if set(titles[:2]) != {"inline", "crossline"}:
+            raise InputError(
+                f"{table.path}: inline and crossline are among the samples. Put them first."
+            )
+        names = titles[:2]
+    else:
+        names = _LEADING_FIELDS[_number_columns(leading[whole])]
+    for row, numbers in zip(table.rows, leading[:, : len(names)], strict=True):
+        if not _are_whole(numbers):
+            raise InputError(
+                f"{table.path}, line {row.number}: lacks a whole line number. Fill it in, or set "
+                "header_columns."
+            )
+    return names
+
+
 def _number_columns(leading: Array) -> int:
     """2 for an inline and a crossline, 1 for a trace number, and 0 if samples come first."""
     pairs = leading[:, :2]
@@ -101,6 +126,21 @@ def _number_columns(leading: Array) -> int:
     return int(
         len(steps) > 1 and _are_whole(leading[:, 0]) and steps[0] != 0 and np.ptp(steps) == 0
     )
+
+
+def _check_thousands(table: Table) -> None:
+    """Integers with points between their thousands would pass for small decimals."""
+    cells = [cell for row in table.rows[:50] for cell in split(row.text, table.delimiter)[2:]]
+    pointed = [cell for cell in cells if "." in cell]
+    if (
+        len(pointed) > 3
+        and all(map(_THOUSANDS.fullmatch, pointed))
+        and any(map(_SMALL.fullmatch, cells))
+    ):
+        raise InputError(
+            f"{table.path}: the point in {pointed[0]} looks like a thousands mark. Save the file "
+            "without them."
+        )
 
 
 def _check_orientation(table: Table, first: Array) -> None:

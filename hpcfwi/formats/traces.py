@@ -32,18 +32,18 @@ def _located(places: dict[str, Any]) -> dict[str, Any]:
     return located
 
 
-HeaderBytes = Annotated[dict[str, Any], AfterValidator(_located)]
-
-
-class TraceOptions(Settings):
-    """Where traces are stored, and what their file leaves out or gets wrong."""
+class FileOptions(Settings):
+    """Where values are stored, and what a SEG-Y or SU file gets wrong."""
 
     path: Location
     key: str | None = None
-    interval: Positive | None = None
     samples: Count | None = None
     sample_format: Count | None = None
-    header_bytes: HeaderBytes = {}  # noqa: RUF012  # pydantic copies it
+    header_bytes: Annotated[dict[str, Any], AfterValidator(_located)] = {}  # noqa: RUF012
+
+
+class TraceOptions(FileOptions):
+    interval: Positive | None = None
     header_columns: Index | None = None
 
 

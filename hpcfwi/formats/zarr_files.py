@@ -15,7 +15,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from hpcfwi import files
 from hpcfwi.arrays import Array
 from hpcfwi.errors import DamagedStoreError, InputError, RunError
-from hpcfwi.formats.stored import ArrayFormat, Stored, Stream
+from hpcfwi.formats.stored import ArrayFormat, Stored, Stream, check_memory
 
 _CHUNK_VALUES = 250_000
 _COMPLETE = "every_chunk_written"  # an attribute: a missing chunk is then damage, and not zeros
@@ -45,16 +45,22 @@ def write_zarr(url: str, arrays: Mapping[str, Stream]) -> None:
 
 
 def _stored(url: str, array: Any, is_store: bool) -> Stored:
-    """The stores that jobs write hold no NaN, except in place of a missing shard."""
+    """Packed values are unpacked. A job's store holds NaN only in place of a missing shard."""
 
     def rows(start: int, stop: int) -> Array:
+        check_memory(url, (stop - start, *array.shape[1:]))
+        check_memory(url, array.chunks)
         with _reading(url):
             if array.attrs.get(_COMPLETE):
                 _check_chunks(f"{url}/{array.path}".rstrip("/"), array, start, stop)
             values = np.asarray(array[start:stop]) if array.shape else np.atleast_1d(array[()])
         if is_store and np.isnan(values).any():
             raise DamagedStoreError(f"{url}: a shard is missing. Run the job that wrote it again.")
-        return values
+        if {"scale_factor", "add_offset"}.isdisjoint(array.attrs):
+            return values
+        with _reading(url):
+            scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
+            return values * np.float32(scale) + np.float32(offset)
 
     return Stored(array.shape or (1,), rows)
 

@@ -9,6 +9,7 @@ from hpcfwi.formats.registry import FORMATS, is_zarr, suffix
 from hpcfwi.formats.sources import Source
 from hpcfwi.progress import duration
 from hpcfwi.storage.runs import RunFolder
+from hpcfwi.storage.stores import Store
 
 # A web server calls every page a folder, so names are asked first.
 _FILE_ENDINGS = {".las", *(ending for endings in FORMATS.values() for ending in endings)} - {
@@ -22,32 +23,30 @@ def describe(path: files.PathLike, /, **options: Any) -> dict[str, Any]:
     url = source.path
     if suffix(url) in _FILE_ENDINGS or not is_folder(url):
         return describe_file(source)
-    if files.exists(f"{url}/summary.json"):
-        return _describe_run(RunFolder.open(url))
-    if files.exists(f"{url}/zarr.json"):
-        facts = files.read_json(f"{url}/zarr.json").get("attributes")
-        if isinstance(facts, dict) and {"format_version", "kind"} <= facts.keys():
-            return _describe_store(url, facts)
-    return (
-        describe_file(source)
-        if is_zarr(url) or suffix(url) == ".zarr"
-        else describe_collection(url)
-    )
+    # The output of a dataset job is both a run and a store.
+    if facts := _describe_run(RunFolder(url)) | _describe_store(url):
+        return facts
+    is_arrays = is_zarr(url) or suffix(url) == ".zarr"
+    return describe_file(source) if is_arrays else describe_collection(url)
 
 
 def _describe_run(folder: RunFolder) -> dict[str, Any]:
+    if not folder.has("summary.json"):
+        return {}
     summary = folder.status()
     facts = {"format": f"{summary['kind']} run", "status": summary["status"]}
     facts["time"] = duration(summary["seconds"])
     return facts | summary.get("scores", {}) | {"files": files.names_in(folder.url)}
 
 
-def _describe_store(url: str, attributes: dict[str, Any]) -> dict[str, Any]:
-    from hpcfwi.storage.stores import Store
-
+def _describe_store(url: str) -> dict[str, Any]:
+    metadata = f"{url}/zarr.json"
+    attributes = files.read_json(metadata).get("attributes") if files.exists(metadata) else None
+    if not isinstance(attributes, dict) or not {"format_version", "kind"} <= attributes.keys():
+        return {}
     facts = {"format": f"store of a {attributes['kind']} job"}
     if "arrays" not in attributes:
-        return facts | {"status": "unfinished; run its job again to complete it"}
+        return facts | {"arrays": "unfinished; run its job again to complete it"}
     store = Store.open(url, attributes["kind"])
     for name, numbers in store.facts["arrays"].items():
         array = store.array(name)

@@ -50,6 +50,8 @@ class Velocity(_Cropped, VelocityFile):
 
 
 class Density(_Cropped, GridFile):
+    usual_keys = "density", "rho"
+
     unit: DensityUnit = "kg/m3"
 
     def load(self, shape: tuple[int, ...]) -> Array:

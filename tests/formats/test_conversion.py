@@ -7,16 +7,21 @@ import zarr
 
 import hpcfwi
 from hpcfwi import InputError
+from hpcfwi.cli import app
 from hpcfwi.formats.conversion import convert
 from tests.segy_files import in_segyio, make_segy, make_volume, noise, with_holes
-from tests.support import cli, layered
+from tests.support import layered
 
 
-def test_a_model_passes_through_every_format(tmp_path):
+def command(*arguments):
+    app(["convert", *map(str, arguments)], standalone_mode=False)
+
+
+def test_a_model_passes_through_every_format(tmp_path, capsys):
     (layered().T / 1000).astype(">f4").tofile(tmp_path / "0.bin")
     options = ["--shape", "40,72", "--order", "xz", "--unit", "km/s", "--spacing", "10"]
-    result = cli("convert", tmp_path / "0.bin", tmp_path / "1.mat", *options)
-    assert "40 × 72 (z, x)" in result.stdout
+    command(tmp_path / "0.bin", tmp_path / "1.mat", *options)
+    assert "40 × 72 (z, x)" in capsys.readouterr().out
     names = ["1.mat", "2.zarr", "3.npz", "4.sgy", "5.su", "6.npy"]
     for source, target in pairwise(names):
         convert(tmp_path / source, tmp_path / target)
@@ -35,7 +40,7 @@ def test_a_change_of_unit_keeps_the_headers(tmp_path):
 def test_a_volume_with_its_own_header_bytes(tmp_path):
     values = make_volume(tmp_path / "a.sgy", with_holes(), places=(13, 25))
     options = ["--kind", "volume", "--header", "inline=13", "--header", "crossline=[25,4]"]
-    assert cli("convert", tmp_path / "a.sgy", tmp_path / "b.zarr", *options).returncode == 0
+    command(tmp_path / "a.sgy", tmp_path / "b.zarr", *options)
     group = zarr.open_group(tmp_path / "b.zarr")
     assert np.array_equal(group["mask"][:], with_holes())
     assert np.array_equal(group["volume"][:][with_holes()], values)

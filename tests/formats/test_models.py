@@ -6,6 +6,7 @@ import zarr
 
 import hpcfwi
 from hpcfwi.errors import AccuracyWarning
+from hpcfwi.workflows.models import Density
 from tests.segy_files import make_segy, make_volume, with_holes
 from tests.support import layered
 
@@ -127,6 +128,12 @@ def test_absurd_shapes_are_refused_unread(tmp_path):
         header = {"descr": "<f4", "fortran_order": False, "shape": (10**7, 10**7)}
         np.lib.format.write_array_header_1_0(file, header)
     zarr.create_array(tmp_path / "m.zarr", shape=(10**7, 10**7), chunks=(100, 100), dtype="f4")
-    for name, message in (("m.npy", "cut short"), ("m.zarr", "this machine has")):
+    for name, message in (("m.npy", "cut short"), ("m.zarr", "GB are at hand")):
         with pytest.raises(hpcfwi.InputError, match=message):
             hpcfwi.read_model(tmp_path / name)
+
+
+def test_density_is_never_taken_from_a_velocity_array(tmp_path):
+    np.savez(tmp_path / "m.npz", vp=layered(), rho=layered() / 2)
+    density = Density.parse({"path": tmp_path / "m.npz"}).load(layered().shape)
+    assert np.array_equal(density, layered() / 2)

@@ -121,6 +121,9 @@ def test_values_that_do_not_fit_leave_no_file(tmp_path):
 def test_zarr_of_other_programs_and_damaged_zarr(tmp_path):
     zarr.create_array(tmp_path / "v2", data=noise(3, 4, 5), chunks=(2, 2, 2), zarr_format=2)
     assert np.array_equal(read_traces(tmp_path / "v2").volume(), noise(3, 4, 5))
+    packed = {"scale_factor": 0.5, "add_offset": 1}
+    zarr.create_array(tmp_path / "packed.zarr", data=np.int8([[2, -4]]), attributes=packed)
+    assert read_traces(tmp_path / "packed.zarr").values.tolist() == [[2, -1]]
     write_traces(tmp_path / "a.zarr", noise(3, 4))
     chunk = tmp_path / "a.zarr/traces/c/0/0"
     chunk.write_bytes(chunk.read_bytes()[:-9])

@@ -44,6 +44,10 @@ def test_header_columns_can_be_set(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
+        (text([["NaN", *ROWS[0][1:]], *ROWS[1:]]), "line 1: lacks a whole line number"),
+        (text([["oops", *ROWS[0][1:]], *ROWS[1:]]), "line 1: 'oops' is no number"),
+        (text([[*row[:2], "1.880", -675] for row in ROWS]), "thousands mark"),
+        (text([["s0", "s1", "s2", "s3", "inline", "crossline"], *ROWS]), "Put them first"),
         (text(ROWS) + "7\t24\t1\n", "line 5"),
         (text([*ROWS, [7, 24, 1, "x", 3, 4]]), "line 5: 'x' is no number"),
         (text([[0.004 * step, 1, -step] for step in range(20)]), "traces are columns"),

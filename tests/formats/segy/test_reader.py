@@ -41,7 +41,7 @@ def test_files_beyond_segyio_equal_their_plain_twins(data):
         read("text")
     with pytest.raises(InputError, match="fixed point with gain"):
         read("multiformats/Format4msb")
-    assert np.array_equal(read("multiformats/Format4msb", sample_format=1).values, f3)
+    assert np.array_equal(read("multiformats/Format4msb", sample_format=5).values, f3)
 
 
 def test_real_intervals_and_delays(data):

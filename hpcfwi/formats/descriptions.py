@@ -84,7 +84,11 @@ def _describe_traces(traces: Traces) -> dict[str, Any]:
 
 
 def _describe_geometry(traces: Traces) -> dict[str, Any]:
-    if has_stations(traces):
+    # A stack may keep the stations of one trace in each bin, but then no source repeats.
+    sources = np.column_stack([traces.header("source_x"), traces.header("source_y")])
+    if has_stations(traces) and (
+        not traces.line_fields or len(np.unique(sources, axis=0)) < len(traces)
+    ):
         shots = Shots.of(traces)
         facts = {"geometry": f"{len(shots)} shots of {_span(shots.live.sum(axis=1))} receivers"}
         for name, points in (("sources", shots.sources), ("receivers", shots.receivers)):

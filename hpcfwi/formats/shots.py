@@ -1,5 +1,6 @@
 """Shot records: traces grouped by shot, with the positions of their stations."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hpcfwi import files
 from hpcfwi.arrays import Array
-from hpcfwi.errors import InputError
+from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.formats.segy.headers import scaled
 from hpcfwi.formats.seismic import read_traces
 from hpcfwi.formats.stored import check_memory
@@ -18,6 +19,7 @@ from hpcfwi.formats.units import FOOT
 _NOT_RECORDINGS = range(2, 11)  # dead, dummy, time break, uphole, sweep, timing and gun traces
 _ANGLES = 2, 3, 4  # coordinate units: seconds of arc, degrees, and DMS
 _LONGEST_DELAY = 60  # s
+_CROOKED = 0.05  # width over length
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,15 @@ class Shots:
                 station, and z at the datum, or at the highest station if that is above it.
         """
         stations = np.concatenate([self.sources, self.receivers.reshape(-1, 3)])
-        direction = np.linalg.eigh(np.cov(stations[:, 1:].T))[1][:, -1]
+        across, direction = np.linalg.eigh(np.cov(stations[:, 1:].T))[1].T
+        width, length = (np.ptp(stations[:, 1:] @ axis) for axis in (across, direction))
+        if width > _CROOKED * length:
+            warnings.warn(
+                f"{self.traces.path}: its stations spread {width:.4g} m across a line of "
+                f"{length:.4g} m, so a 2-D model shortens their offsets. Use their 3-D positions.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
         direction *= np.sign(direction[abs(direction).argmax()])
         projection = np.array([[1, 0], [0, direction[0]], [0, direction[1]]])
         lowest = (stations @ projection).min(axis=0)

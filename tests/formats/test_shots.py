@@ -3,6 +3,7 @@ import pytest
 
 import hpcfwi
 from hpcfwi import InputError, read_shots
+from hpcfwi.errors import AccuracyWarning
 from tests.segy_files import in_segyio, make_segy, noise
 
 
@@ -41,6 +42,11 @@ def test_map_coordinates_on_a_slanted_line(tmp_path):
     sources, receivers = shots.on_line(origin=(0, 6_000_000, 500_000))
     assert np.allclose(sources, [[0, 5], [0, 15]])
     assert np.allclose(receivers[1, :, 1], [10, 20, 30])
+
+
+def test_stations_far_from_one_line_give_a_warning(tmp_path):
+    with pytest.warns(AccuracyWarning, match="across a line"):
+        records(tmp_path, {85: [0, 9, 0] * 2}).on_line()
 
 
 def test_elevations_keep_their_order(tmp_path):

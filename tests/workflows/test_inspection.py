@@ -39,6 +39,11 @@ def test_runs_and_stores(shots, models):
     assert describe(models)["array velocity"].startswith("50 × ")
 
 
+def test_a_stack_that_keeps_its_stations_is_a_volume(tmp_path):
+    fields = {189: [1, 1, 2, 2], 193: [1, 2, 1, 2], 73: [1, 2, 3, 4], 81: [11, 12, 13, 14]}
+    assert describe(make_segy(tmp_path / "a.sgy", noise(4, 5), fields))["geometry"] == "3-D volume"
+
+
 def test_zeros_and_gaps(tmp_path):
     assert describe(make_segy(tmp_path / "a.sgy", np.zeros((3, 4))))["values"] == "0"
     np.save(tmp_path / "a.npy", [1, np.nan, 3])

@@ -74,8 +74,9 @@ def test_what_two_bytes_cannot_hold(tmp_path, samples, interval):
         write_traces(tmp_path / "a.su", noise(2, samples), interval=interval)
 
 
-def test_a_corrected_interval_reaches_every_header(tmp_path):
-    source = make_segy(tmp_path / "a.sgy", noise(3, 5))
+@pytest.mark.parametrize("in_file", [4000, 2000])
+def test_a_corrected_interval_reaches_every_header(tmp_path, in_file):
+    source = make_segy(tmp_path / "a.sgy", noise(3, 5), binary={3217: in_file})
     write_traces(tmp_path / "b.sgy", like=read_traces(source, interval=0.002))
     assert in_segyio(tmp_path / "b.sgy")[1][117] == [2000] * 3
     assert read_traces(tmp_path / "b.sgy").interval == 0.002

@@ -7,7 +7,7 @@ import jinja2
 from hpcfwi import files
 from hpcfwi.progress import describe, duration, plain
 from hpcfwi.report.figures import png
-from hpcfwi.report.sections import SECTIONS
+from hpcfwi.report.sections import sections_of
 from hpcfwi.storage.runs import RunFolder
 
 
@@ -19,7 +19,7 @@ def write_report(folder: RunFolder) -> str:
     job = files.read_bytes(folder.path("job.yaml")).decode() if folder.has("job.yaml") else ""
     sections = [
         (title, base64.b64encode(png(figure)).decode(), caption)
-        for title, figure, caption in SECTIONS[summary["kind"]](folder, summary)
+        for title, figure, caption in sections_of(folder, summary)
     ]
     page = environment.get_template("report.html").render(
         name=folder.url.rpartition("/")[2], summary=summary, sections=sections, job=job

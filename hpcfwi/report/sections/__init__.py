@@ -1,0 +1,19 @@
+"""The figures of each job kind, in a module of that name. An unfinished run shows what it has."""
+
+from collections.abc import Iterator
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from hpcfwi.storage.runs import RunFolder
+
+
+class Section(NamedTuple):
+    title: str
+    figure: Figure
+    caption: str = ""
+
+
+def sections_of(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
+    return import_module(f"{__name__}.{summary['kind']}").sections(folder, summary)

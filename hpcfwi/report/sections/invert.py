@@ -1,0 +1,44 @@
+"""The models, the fit to one shot, and the curves."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from hpcfwi.report import figures
+from hpcfwi.report.sections import Section
+from hpcfwi.storage.runs import RunFolder
+
+
+def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
+    done, choices = summary["status"] == "done", summary["choices"]
+    last = None if done else folder.checkpoints().latest()
+    if not done and last is None:
+        return
+    start = folder.array("start")
+    result = last.arrays["velocity"] if last else folder.array("velocity")
+    velocities, differences = {"Start": start, "Result": result}, {"Result − start": result - start}
+    if "mae" in summary.get("scores", {}) or (not done and folder.has("truth.npy")):
+        velocities["Truth"] = folder.array("truth")
+        differences = {"Error: result − truth": result - velocities["Truth"]}
+    notes = {
+        "Oracle start: the job makes its start model from the truth.": choices[
+            "start_is_made_from_truth"
+        ],
+        "The result is that of the last checkpoint.": not done,
+        "The middle y slice is shown.": start.ndim == 3,
+    }
+    caption = " ".join(note for note, holds in notes.items() if holds)
+    yield Section("Models", figures.models(velocities, differences, choices["spacing"]), caption)
+    if done:
+        observed, before, after = folder.array("comparison")
+        panels = {"Observed": observed, "Simulated": after}
+        panels |= {
+            "Residual at the start": before - observed,
+            "Residual at the end": after - observed,
+        }
+        caption = "The middle shot, unfiltered, on one amplitude scale."
+        yield Section("Data", figures.gathers(panels, choices["dt"]), caption)
+    if rows := folder.metrics():
+        plots = {"relative misfit": ["relative_misfit"]}
+        plots |= {"MAE (m/s)": ["mae"]} if "mae" in rows[0] else {}
+        caption = "The misfit is that of each batch of shots, over their energy in the band."
+        yield Section("Curves", figures.curves(rows, "shot_gradients", plots, "band_hz"), caption)

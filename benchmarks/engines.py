@@ -40,6 +40,8 @@ def case(name):
 def forward_contenders(name):
     velocity, spacing, survey = problem = case(name)
     sponge = 120 if name == "W5" else 20
+    if name == "W5":  # the recipe's wavelet peaks 27 samples earlier, and it records one later
+        survey.wavelet = spacing**2 * np.roll(survey.wavelet, -28)
     contenders = {f"devito {b}": peers.devito_shots(*problem, sponge, b) for b in (False, True)}
     if name == "W5":
         return contenders | {"native": lambda: hpcfwi.simulate_openfwi(velocity)}
@@ -84,10 +86,13 @@ def main(names):
             updates = checked_solver(velocity, spacing, survey, Physics()).updates(velocity, 0)
             rate, limit = updates / native, 290 * 640 * 5000 / seconds["bare"]
             notes.append(
-                f"{name}: updates {updates / (290 * 640 * 5000):.0%} of the cells, {rate / 1e9:.2f} "
-                f"billion a second, which is {rate / limit:.0%} of the bare {limit / 1e9:.2f}; "
-                f"Devito's gathers are {difference(results['devito False'], peer):.1%} from Deepwave's"
+                f"{name}: updates {updates / (290 * 640 * 5000):.0%} of the cells, at "
+                f"{rate / 1e9:.2f} billion a second: {rate / limit:.0%} of the bare "
+                f"{limit / 1e9:.2f}"
             )
+        if "devito False" in results:
+            sponge = difference(results["devito False"], results["native"])
+            notes.append(f"{name}: Devito's gathers, with its sponge, differ by {sponge:.1%}")
     print("", *notes, sep="\n")
 
 

@@ -16,7 +16,7 @@ from benchmarks.common import CACHE, JOBS, data, interleaved, isolated, table
 from benchmarks.marmousi import simulate_shots
 from hpcfwi.distributed.cluster import Cluster
 from hpcfwi.distributed.compute import Compute, Placement
-from hpcfwi.inversion.objective import ShotWork
+from hpcfwi.inversion.objective import Request, ShotWork
 from hpcfwi.workflows import load
 
 
@@ -48,7 +48,7 @@ def f_job(shots=32):
 
 @contextmanager
 def evaluator(cluster, workers, job, overrides=()):
-    """A function that evaluates shots in the job's last band, and the pool that it uses."""
+    """A function that evaluates shots in the job's last band, its pool, and the workflow."""
     kind, settings = load(job, overrides)
     invert = kind(settings, cluster)
     work = ShotWork(invert.solver, invert.bands, invert.recording.gathers)
@@ -60,31 +60,40 @@ def evaluator(cluster, workers, job, overrides=()):
 
         for _ in range(3):  # until every actor is up and holds the data
             evaluate(range(min(invert.schedule.shots, 32)))
-        yield evaluate, pool
+        yield evaluate, pool, invert
 
 
 def scaling(cluster, row):
     seconds = {1: [], 2: []}
     m1 = JOBS / "marmousi/4-invert.yaml", [*simulate_shots(), "prior=none"]
     for workers in (1, 2, 1, 2):
-        with evaluator(cluster, workers, *m1) as (evaluate, _):
+        with evaluator(cluster, workers, *m1) as (evaluate, *_):
             seconds[workers] += interleaved({"all": lambda: evaluate(range(20))}, 2)[1].values()
     one, two = min(seconds[1]), min(seconds[2])
     row("M1, 20 shots: 1 worker against 2", f"{one:.2f} s against {two:.2f} s: {one / two:.2f}×")
 
 
 def overhead(cluster, row):
-    with evaluator(cluster, 2, f_job()) as (evaluate, pool):
-        for batch in (32, 4):
-            busy, start = pool.busy_seconds, time.perf_counter()
-            for k in range(640 // batch):
-                evaluate([(k + shot * 32 // batch) % 32 for shot in range(batch)])
-            extra = 2 * (time.perf_counter() - start) / (pool.busy_seconds - busy) - 1
-            row(f"F, {batch} shots an evaluation: time beyond the shots' own", f"{extra:.1%}")
+    """The time inside the pool's calls, against that of the shots shared evenly by 2 workers."""
+    for name, overrides in {
+        "all 32 shots at once, on the model's grid": ["shots_per_batch=32", "coarse_grids=false"],
+        "all 32 shots at once, on coarse grids": ["shots_per_batch=32"],
+        "batches of 4, on the model's grid": ["coarse_grids=false"],
+        "batches of 4, on coarse grids (the default)": [],
+    }.items():
+        with evaluator(cluster, 2, f_job(), overrides) as (_, pool, invert):
+            busy, waited = pool.busy_seconds, 0.0
+            for step in invert.schedule.steps(0):
+                request = Request(step.band, invert.bands[step.band].coarsen(invert.start)[0])
+                start = time.perf_counter()
+                pool.sum(ShotWork.evaluate, request, step.shots)
+                waited += time.perf_counter() - start
+            own = (pool.busy_seconds - busy) / 2
+        row(f"F, {name}", f"{waited:.2f} s for {own:.2f} s of shots: +{waited / own - 1:.1%}")
 
 
 def driver_load(cluster, row):
-    with evaluator(cluster, 2, f_job(320)) as (evaluate, _):
+    with evaluator(cluster, 2, f_job(320)) as (evaluate, *_):
         for shots in (32, 320):
             start = time.thread_time()
             for _ in range(3):

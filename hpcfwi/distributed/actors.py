@@ -1,12 +1,14 @@
 """A pool of Ray actors that hands out work as they fall free."""
 
 import math
+import pickle
 import time
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import ray
+from ray import cloudpickle
 from ray.exceptions import ObjectLostError, RayError, RayTaskError
 
 from hpcfwi import signals
@@ -19,14 +21,19 @@ from hpcfwi.errors import RunError
 T = TypeVar("T")
 
 _ATTEMPTS = 3
-_FAN_IN = 8  # the most partial sums that any one process receives
-_SHORTEST_TASK = 0.1  # seconds, against a few milliseconds for each call
+_FAN_IN = 16  # the most partial sums that any one process receives
+_SHORTEST_TASK = 0.05  # seconds, against about a millisecond for each call
+_FINEST_CUT = 16  # of a worker's share, so that more items do not mean more calls
+_LARGEST_MESSAGE = 90_000  # bytes; a detour through the object store costs about 3 ms
 _POLL_SECONDS = 0.25
 _PATIENCE_SECONDS = 300  # with no actor alive
 
 
 class _Worker:
-    """Methods return their result and their time apart, so the driver need not fetch the first."""
+    """Methods return their result and their time apart, so the driver need not fetch the first.
+
+    Results travel pickled, which for small ones is quicker than Ray's own way.
+    """
 
     def __init__(self, work: Any) -> None:
         enter_worker()
@@ -36,18 +43,23 @@ class _Worker:
         pass
 
     @ray.method(num_returns=2)
-    def add_items(
-        self, method: Method[T], shared: Any, items: Sequence[int], noun: str
-    ) -> tuple[T, float]:
+    def add_items(self, order: bytes | None, items: Sequence[int]) -> tuple[bytes, float]:
+        """`order` comes with an actor's first block of a call, and holds for the others."""
+        if order is not None:
+            self.order = pickle.loads(order)
+        method, shared, noun = self.order
         start = time.perf_counter()
         total = add_terms(
             Span(0, len(items)), lambda k: call(method, self.work, shared, items[k], noun)
         )
-        return total, time.perf_counter() - start
+        seconds = time.perf_counter() - start
+        return cloudpickle.dumps(total), seconds
 
     @ray.method(num_returns=2)
-    def add_parts(self, span: Span, spans: list[Span], *parts: T) -> tuple[T, float]:
-        return add_parts(span, dict(zip(spans, parts, strict=True))), 0.0
+    def add_parts(
+        self, _: None, span: Span, spans: list[Span], *parts: bytes
+    ) -> tuple[bytes, float]:
+        return cloudpickle.dumps(_added(span, spans, parts)), 0.0
 
 
 class _Task(NamedTuple):
@@ -64,7 +76,9 @@ class ActorPool:
         self.workers = placement.workers
         self.busy_seconds = 0.0  # that the actors have spent inside the work's methods
         self._work = ray.put(work)
-        self._class: Any = ray.remote(num_cpus=1, num_gpus=placement.gpus_per_worker)(_Worker)
+        self._class: Any = ray.remote(
+            num_cpus=1, num_gpus=placement.gpus_per_worker, enable_task_events=False
+        )(_Worker)
         self._idle: list[Any] = []
         self._starting: dict[Any, Any] = {}
         self._running: dict[Any, tuple[Any, _Task, Any]] = {}
@@ -85,8 +99,8 @@ class ActorPool:
         self, method: Method[T], shared: Any, items: Sequence[int], noun: str = "shot"
     ) -> Iterator[tuple[int, T]]:
         spans = [Span(k, k + 1) for k in range(len(items))]
-        for span, result in self._run(self._item_tasks(method, shared, items, noun, spans)):
-            yield items[span.start], ray.get(result)
+        for span, result in self._run_items(method, shared, items, noun, spans):
+            yield items[span.start], pickle.loads(ray.get(result))
 
     def close(self) -> None:
         running = [actor for actor, _, _ in self._running.values()]
@@ -96,16 +110,17 @@ class ActorPool:
     def _sum(self, method: Method[T], shared: Any, items: Sequence[int], noun: str) -> T:
         # Blocks start large, to need few calls, and shrink, so that all actors end together.
         whole = Span(0, len(items))
-        smallest = min(math.ceil(whole.size / self.workers), _SHORTEST_TASK / self._seconds_an_item)
+        share = math.ceil(whole.size / self.workers)
+        smallest = max(min(share, _SHORTEST_TASK / self._seconds_an_item), share / _FINEST_CUT)
         blocks = cut(
             whole, lambda s: s.size <= max(smallest, (whole.stop - s.start) / (2 * self.workers))
         )
         busy = self.busy_seconds
-        parts = dict(self._run(self._item_tasks(method, shared, items, noun, list(blocks))))
+        parts = dict(self._run_items(method, shared, items, noun, list(blocks)))
         self._seconds_an_item = (self.busy_seconds - busy) / whole.size
         while len(parts) > _FAN_IN:
             parts = self._merge(whole, parts)
-        return add_parts(whole, dict(zip(parts, ray.get(list(parts.values())), strict=True)))
+        return _added(whole, list(parts), ray.get(list(parts.values())))
 
     def _merge(self, whole: Span, parts: dict[Span, Any]) -> dict[Span, Any]:
         """One level of the reduction, on the actors."""
@@ -117,27 +132,32 @@ class ActorPool:
                 tasks.append(_Task(group, "a partial sum", "add_parts", arguments))
         return parts | dict(self._run(tasks))
 
-    def _item_tasks(
+    def _run_items(
         self, method: Method[T], shared: Any, items: Sequence[int], noun: str, spans: list[Span]
-    ) -> list[_Task]:
-        stored = ray.put(shared)  # so that it travels to each node once
+    ) -> Iterator[tuple[Span, Any]]:
+        order = cloudpickle.dumps((method, shared, noun))
         blocks = (items[span.start : span.stop] for span in spans)
-        return [
-            _Task(span, _label(noun, block), "add_items", (method, stored, block, noun))
+        tasks = [
+            _Task(span, _label(noun, block), "add_items", (block,))
             for span, block in zip(spans, blocks, strict=True)
         ]
+        # From the object store, a large model travels once to each node, not to each actor.
+        return self._run(tasks, order if len(order) <= _LARGEST_MESSAGE else ray.put(order))
 
-    def _run(self, tasks: list[_Task]) -> Iterator[tuple[Span, Any]]:
+    def _run(self, tasks: list[_Task], order: Any = None) -> Iterator[tuple[Span, Any]]:
         """Each task's span with a reference to its result, as they finish."""
         for actor, _, _ in self._running.values():  # left over from a call that failed
             self._starting[actor.ready.remote()] = actor
         self._running.clear()
         waiting, losses, last_alive = deque(tasks), Counter[Span](), time.monotonic()
+        informed: set[Any] = set()
         while waiting or self._running:
             signals.check()
             while waiting and self._idle:
                 actor, task = self._idle.pop(), waiting.popleft()
-                result, seconds = getattr(actor, task.method).remote(*task.arguments)
+                news = None if actor in informed else order
+                result, seconds = getattr(actor, task.method).remote(news, *task.arguments)
+                informed.add(actor)
                 self._running[seconds] = actor, task, result
             if self._running:
                 last_alive = time.monotonic()
@@ -194,6 +214,10 @@ class ActorPool:
         signals.check()  # a scheduler's SIGTERM reaches the workers too
         ray.kill(actor)
         self._start_actor()
+
+
+def _added(span: Span, spans: list[Span], parts: Sequence[bytes]) -> Any:
+    return add_parts(span, dict(zip(spans, map(pickle.loads, parts), strict=True)))
 
 
 def _label(noun: str, items: Sequence[int]) -> str:

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 from hpcfwi import signals
 from hpcfwi.distributed.compute import Node
@@ -24,6 +25,9 @@ _PRIVATE = {
     "GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo",
     "NCCL_SOCKET_IFNAME": "lo",
 }
+# The autoscaler, the dashboard's head and the log relay have nothing to do on a private node, and
+# would cost it seconds and 200 MB. `ray.init` has no switch for them.
+_IDLE_DAEMONS = "start_monitor", "start_api_server", "start_log_monitor"
 _USER_HOME = "HPCFWI_USER_HOME"
 _LONGEST_TEMPORARY_FOLDER = 25  # Ray's socket paths below it must fit in 107 bytes
 _OBJECT_STORE_SHARE = 0.15
@@ -66,13 +70,19 @@ def embedded(node: Node) -> Iterator[None]:
         stack.callback(shutil.rmtree, scratch, ignore_errors=True)
         stack.enter_context(_environment(_PRIVATE | token))
         import ray
+        from ray._private import node as ray_node
         from ray._private import ray_constants
 
         # Ray reads the loopback switch on import, and the caller may have imported it already.
         stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", sys.platform == "linux")
         ray_constants.ENABLE_RAY_CLUSTER = False
         stack.callback(ray.shutdown)
-        with _environment(private_home), signals.withheld_from_children():
+        spared = dict.fromkeys(_IDLE_DAEMONS, lambda *_, **__: None)
+        with (
+            _environment(private_home),
+            signals.withheld_from_children(),
+            mock.patch.multiple(ray_node.Node, create=True, **spared),
+        ):
             _init(
                 address="local",
                 num_cpus=node.cores,
@@ -84,7 +94,7 @@ def embedded(node: Node) -> Iterator[None]:
                 _temp_dir=scratch,
             )
         # The daemons do not see SIGTERM, so spare the shutdown its wait for each of them.
-        daemons = ray._private.worker._global_node
+        daemons: Any = ray._private.worker._global_node
         kill = daemons.kill_all_processes
         daemons.kill_all_processes = lambda **how: kill(**how | {"allow_graceful": False})
         yield

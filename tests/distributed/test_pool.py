@@ -75,7 +75,14 @@ def test_the_driver_fetches_few_partial_sums_however_many_items(pool, monkeypatc
     monkeypatch.setattr(ray, "get", lambda refs: fetched.append(refs) or get(refs))
     assert pool.sum(Work.fail, None, range(6, 5006)) == 5000
     assert len(fetched) < 60
-    assert max(len(refs) for refs in fetched if isinstance(refs, list)) <= 8
+    assert max(len(refs) for refs in fetched if isinstance(refs, list)) <= 16
+
+
+def test_more_partial_sums_than_the_driver_takes_are_added_by_the_actors(pool, monkeypatch):
+    monkeypatch.setattr("hpcfwi.distributed.actors._FAN_IN", 2)
+    large = np.full((600, 50), 2, "f4")  # too large for a message, so it goes by the object store
+    expected = LocalPool(Work()).sum(Work.term, large, range(45))
+    assert np.array_equal(pool.sum(Work.term, large, range(45)), expected)
 
 
 def test_items_go_to_whichever_actor_is_free(pool, tmp_path):

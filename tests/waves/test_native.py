@@ -88,8 +88,9 @@ def test_processes_that_start_together_compile_each_kernel_once(tmp_path):
     orders = 2, 4, 2, 4
     processes = [start(tmp_path / f"{k}.npy", n, **environment) for k, n in enumerate(orders)]
     logs = "".join(process.communicate()[0] for process in processes)
-    assert (logs.count("data saved"), logs.count("data loaded")) == (2, 2)
-    assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 2
+    # Each process needs two kernels: its order's time loop, and one that all share.
+    assert (logs.count("data saved"), logs.count("data loaded")) == (3, 5)
+    assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 3
     for k, order in enumerate(orders):
         assert np.array_equal(np.load(tmp_path / f"{k}.npy"), expected(order))
 

@@ -103,7 +103,8 @@ class Domain(ABC):
         across = np.zeros((len(stations), LANES), np.float32)
         across[:, : stations.weights.shape[2]] = stations.weights[:, 1]
         rows, down = stations.count[:, 0].copy(), stations.weights[:, 0].copy()
-        return loops.Taps(row * self.shape[1] + column, rows, down, across)
+        on_cells = bool((stations.count == 1).all())
+        return loops.Taps(row * self.shape[1] + column, rows, down, across, on_cells)
 
 
 class PmlDomain(Domain):

@@ -36,6 +36,7 @@ class Taps(NamedTuple):
     rows: Array  # (station,)
     down: Array  # (station, row): weights
     across: Array  # (station, LANES): weights
+    on_cells: bool  # every station is its first cell alone, which is far quicker to reach
 
 
 class Run(NamedTuple):
@@ -51,23 +52,38 @@ class Run(NamedTuple):
 
 
 @inline
-def _exchange(field: Array, grid: Grid, run: Run, n: int) -> None:
-    """Inject into field n, then record it."""
-    taps = run.emitters
+def _inject(field: Array, grid: Grid, taps: Taps, signals: Array) -> None:
+    if taps.on_cells:
+        for station, i in enumerate(taps.first):
+            field[i] += grid.courant[i] * signals[station]
+        return
     for station in range(len(taps.first)):
-        across = splat(run.signals[n, station]) * load(taps.across, station * LANES)
+        across = splat(signals[station]) * load(taps.across, station * LANES)
         for row in range(taps.rows[station]):
             i = taps.first[station] + row * grid.stride
             added = load(grid.courant, i) * across * splat(taps.down[station, row])
             store(field, i, load(field, i) + added)
+
+
+@inline
+def _record(field: Array, grid: Grid, taps: Taps, sample: Array) -> None:
+    if taps.on_cells:
+        for station, i in enumerate(taps.first):
+            sample[station] = field[i]
+        return
+    for station in range(len(taps.first)):
+        column = splat(0)
+        for row in range(taps.rows[station]):
+            i = taps.first[station] + row * grid.stride
+            column += load(field, i) * splat(taps.down[station, row])
+        sample[station] = total(column * load(taps.across, station * LANES))
+
+
+@inline
+def _exchange(field: Array, grid: Grid, run: Run, n: int) -> None:
+    _inject(field, grid, run.emitters, run.signals[n])
     if n % run.record_every == 0:
-        taps, sample = run.listeners, run.traces[n // run.record_every]
-        for station in range(len(taps.first)):
-            column = splat(0)
-            for row in range(taps.rows[station]):
-                i = taps.first[station] + row * grid.stride
-                column += load(field, i) * splat(taps.down[station, row])
-            sample[station] = total(column * load(taps.across, station * LANES))
+        _record(field, grid, run.listeners, run.traces[n // run.record_every])
 
 
 @inline

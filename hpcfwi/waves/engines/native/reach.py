@@ -4,6 +4,7 @@ can no longer reach a receiver before the recording ends."""
 import numpy as np
 
 from hpcfwi.arrays import Array
+from hpcfwi.waves.engines.native.jit import kernel
 from hpcfwi.waves.stations import Stations
 
 # On a grid some frequencies outrun the true front, and a thin fringe runs ahead of those.
@@ -20,25 +21,30 @@ def active_boxes(fastest: Array, steps: int, source: Stations, receivers: Statio
     """
     # A row's stencil feels its neighbours, so it may pass a wave on at their speed.
     speed = _SPEED_MARGIN * fastest.take(np.arange(len(fastest)) + _NEIGHBOURS, mode="clip").max(0)
-    reached, heard = _spread(speed, steps, source), _spread(speed, steps, receivers)
-    boxes = np.empty((4, steps + 1), np.int64)
-    for side, tighter in enumerate((np.maximum, np.minimum) * 2):
-        tighter(reached[side], heard[side][::-1], out=boxes[side])
-    return boxes
+    reached, heard = np.empty((2, 4, steps + 1), np.int64)
+    for stations, boxes in ((source, reached), (receivers, heard)):
+        _spread(speed, *(stations.start - _FRINGE_CELLS), *(stations.stop + _FRINGE_CELLS), boxes)
+    np.maximum(reached[::2], heard[::2, ::-1], out=reached[::2])
+    np.minimum(reached[1::2], heard[1::2, ::-1], out=reached[1::2])
+    return reached
 
 
-def _spread(speed: Array, steps: int, stations: Stations) -> list[Array]:
-    """The boxes around everything within 0 to `steps` steps of the stations."""
-    (top, left), (bottom, right) = stations.start - _FRINGE_CELLS, stations.stop + _FRINGE_CELLS
+@kernel
+def _spread(speed: Array, top: int, left: int, bottom: int, right: int, boxes: Array) -> None:
+    """Box n holds all that is within n steps of the given one.
+
+    It is compiled because in NumPy it takes a twentieth of a small shot's time.
+    """
     top, bottom = max(top, 0), min(bottom, len(speed))
-    time = np.arange(steps + 1)
-    above, below = speed[:top][::-1], speed[bottom:]
-    up, down = (np.searchsorted(np.cumsum(1 / rows), time) for rows in (above, below))
-    # Sideways, nothing is faster than the fastest row reached so far.
-    near = speed[top:bottom].max()
-    fastest = np.maximum(
-        np.maximum.accumulate(np.append(near, above))[up],
-        np.maximum.accumulate(np.append(near, below))[down],
-    )
-    sideways = np.cumsum(fastest).astype(np.int64)
-    return [top - up, bottom + down, left - sideways, right + sideways]
+    fastest = max(speed[top:bottom])  # sideways, nothing outruns the fastest row reached so far
+    steps_up = steps_down = sideways = 0.0
+    for n in range(boxes.shape[1]):
+        while top > 0 and steps_up + 1 / speed[top - 1] < n:
+            top -= 1
+            steps_up, fastest = steps_up + 1 / speed[top], max(fastest, speed[top])
+        while bottom < len(speed) and steps_down + 1 / speed[bottom] < n:
+            steps_down, fastest = steps_down + 1 / speed[bottom], max(fastest, speed[bottom])
+            bottom += 1
+        sideways += fastest
+        boxes[0, n], boxes[1, n] = top, bottom
+        boxes[2, n], boxes[3, n] = left - int(sideways), right + int(sideways)

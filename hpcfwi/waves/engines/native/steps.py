@@ -4,8 +4,8 @@ Fields are flat arrays whose rows are `stride` long and start on a vector. A ste
 `old` with the field after `now`, inside a box `(top, bottom, left, right)`.
 
 Along one axis the stencil factors exactly as ∂²u = D G u, where G u is a flux between cells and
-D the difference of two neighbouring fluxes. The PML puts the filter F: f ↦ f + m, with memory
-m ← a m + b f, after each factor. So the forward operator is F D F G, and its adjoint Gᵀ F Dᵀ F.
+D the difference of two neighbouring fluxes. The PML puts the filter F: f ↦ f + b m, with memory
+m ← a m + f, after each factor. So the forward operator is F D F G, and its adjoint Gᵀ F Dᵀ F.
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -95,9 +95,10 @@ def _leapfrog(now: Array, old: Array, i: int, grid: Grid, laplacian: Vector) -> 
 
 @inline
 def _remember(memory: Array, i: int, a: Vector, b: Vector, value: Vector) -> Vector:
-    updated = a * load(memory, i) + b * value
+    """What the filter adds to `value`. With b outside the memory, each product fuses with a sum."""
+    updated = a * load(memory, i) + value
     store(memory, i, updated)
-    return updated
+    return b * updated
 
 
 @inline
@@ -124,7 +125,7 @@ def _forward_layer(
     for row in range(rows[0], rows[1]):
         a, b = splat(z.a[row]), splat(z.b[row])
         a_half, b_half = splat(z.a_half[row]), splat(z.b_half[row])
-        before = splat(0)
+        b_above, before = splat(z.b_half[row - 1]), splat(0)
         for column in range(columns[0], columns[1], LANES):
             i = row * stride + column
             # All reads of `now` come before the first store, or LLVM would repeat them.
@@ -133,7 +134,8 @@ def _forward_layer(
             flux_z = _flux(now, i, stride, grid.flux_weights)
             coasting = splat(2) * load(now, i) - load(old, i)
             if within[0]:
-                dzz += _remember(z.psi, i, a_half, b_half, flux_z) - load(z.psi, i - stride)
+                dzz -= b_above * load(z.psi, i - stride)
+                dzz += _remember(z.psi, i, a_half, b_half, flux_z)
                 dzz += _remember(z.zeta, i, a, b, dzz)
             if within[1]:
                 psi = _remember(x.psi, i, load(x.a_half, column), load(x.b_half, column), flux_x)
@@ -176,11 +178,12 @@ def _adjoint_filters(now: Array, stride: int, edges: PmlEdges, box: Array) -> No
                 a_half, b_half = load(x.a_half, column - 1), load(x.b_half, column - 1)
                 store(x.scratch, i, extra + _remember(x.psi, i, a_half, b_half, slope + extra))
         if not z.inner <= row < z.outer:
-            a, b = splat(z.a[row]), splat(z.b[row])
+            a, b, b_above = splat(z.a[row]), splat(z.b[row]), splat(z.b[row - 1])
             a_half, b_half = splat(z.a_half[row - 1]), splat(z.b_half[row - 1])
             for i in range(row * stride + box[2], row * stride + box[3], LANES):
                 slope = load(now, i) - load(now, i - stride)
-                extra = _remember(z.zeta, i, a, b, load(now, i)) - load(z.zeta, i - stride)
+                extra = _remember(z.zeta, i, a, b, load(now, i))
+                extra -= b_above * load(z.zeta, i - stride)
                 store(z.scratch, i, extra + _remember(z.psi, i, a_half, b_half, slope + extra))
 
 

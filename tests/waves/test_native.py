@@ -63,6 +63,24 @@ def test_skipped_cells_do_not_matter(seed, monkeypatch):
     assert max(map(difference, skipping, results())) < 1e-4
 
 
+@pytest.mark.parametrize(("order", "free_surface"), [(4, False), (4, True), (8, True)])
+@pytest.mark.parametrize("offset", [0, 3.3])
+def test_strips_of_several_steps_equal_whole_steps(order, free_surface, offset, monkeypatch):
+    velocity = layered((60, 50))
+    well = [(10 + offset + 30 * k, 400 + offset) for k in range(19)]  # it crosses every strip
+    survey = hpcfwi.Survey([(250 + offset, 90)], well, hpcfwi.ricker(15, 600, 0.001), 0.001)
+    physics = {"order": order, "free_surface": free_surface}
+
+    def results():
+        gathers = hpcfwi.simulate(velocity, 10, survey, **physics)
+        problem = velocity, 10, survey, 0 * gathers
+        return gathers, hpcfwi.gradient(*problem, storage="checkpointed", **physics)[1]
+
+    whole = results()
+    monkeypatch.setattr(domain, "_CACHED_CELLS", 6000)
+    assert max(map(difference, whole, results())) < 2e-6
+
+
 def test_subnormals_come_back_after_a_kernel():
     expected()
     assert np.float32(1e-38) / np.float32(100) > 0

@@ -14,11 +14,14 @@ from hpcfwi.waves.engines.native import loops
 from hpcfwi.waves.engines.native.reach import active_boxes
 from hpcfwi.waves.engines.native.simd import LANES
 from hpcfwi.waves.engines.native.steps import Grid, PmlAxis, PmlEdges, SpongeEdges
+from hpcfwi.waves.engines.native.taps import Taps
 from hpcfwi.waves.stations import Stations
 from hpcfwi.waves.stencil import STENCILS
 from hpcfwi.waves.window import Window
 
 _PAGE = 1024  # floats
+_CACHED_CELLS = 24_000  # with both time levels, the velocities and the PML, most of 512 kB
+_STRIP_ROWS, _FEWEST_STEPS = 16, 4
 
 
 class Domain(ABC):
@@ -75,6 +78,10 @@ class Domain(ABC):
     def _fit(self, boxes: Array) -> Array:
         """Limit the boxes to the cells that the kernels may update."""
 
+    def tiling(self, adjoint: bool) -> loops.Tiling:
+        """One step at a time, on the whole field."""
+        return loops.Tiling(1, self.shape[0], 0, self.shape[0])
+
     def fields(self, count: int) -> Array:
         """Zeroed `(count, size)` fields that start on a cache line.
 
@@ -98,13 +105,14 @@ class Domain(ABC):
         )
         return int((rows * columns).sum())
 
-    def _taps(self, stations: Stations) -> loops.Taps:
+    def _taps(self, stations: Stations) -> Taps:
         row, column = (stations.first + self.origin).T
         across = np.zeros((len(stations), LANES), np.float32)
         across[:, : stations.weights.shape[2]] = stations.weights[:, 1]
         rows, down = stations.count[:, 0].copy(), stations.weights[:, 0].copy()
         on_cells = bool((stations.count == 1).all())
-        return loops.Taps(row * self.shape[1] + column, rows, down, across, on_cells)
+        span = int(row.min()), int((row + rows).max())
+        return Taps(row * self.shape[1] + column, rows, down, across, span, on_cells)
 
 
 class PmlDomain(Domain):
@@ -121,6 +129,13 @@ class PmlDomain(Domain):
         z = PmlAxis(*self._axes[0], state[2], state[3], state[-2])
         x = PmlAxis(*self._axes[1], state[4], state[5], state[-1])
         return PmlEdges(z, x, int(self.origin[0]) if self.shot.free_surface else 0)
+
+    def tiling(self, adjoint: bool) -> loops.Tiling:
+        cached_rows, lag = _CACHED_CELLS // self.shape[1], self.radius * (1 + adjoint)
+        if cached_rows >= self.shape[0]:
+            return super().tiling(adjoint)
+        steps = max((cached_rows - _STRIP_ROWS) // lag, _FEWEST_STEPS)
+        return loops.Tiling(steps, _STRIP_ROWS, lag, self.shape[0])
 
     def _fit(self, boxes: Array) -> Array:
         # One row more at each end holds the flux through the outer wall.

@@ -41,9 +41,7 @@ class NativeEngine:
         signals = adjoint_source(run.traces)
         adjoint_state = domain.fields(domain.backward_fields)
         adjoint_edges, image = domain.edges(adjoint_state), domain.fields(1)[0]
-        at_source = np.zeros((shot.steps + 1, 1), np.float32)
-        levels = adjoint_state[0], adjoint_state[1]
-        adjoint = Run(levels, domain.boxes, domain.receivers, signals, domain.source, at_source, 1)
+        adjoint = _adjoint_run(domain, adjoint_state, signals)
         domain.backward(grid, adjoint_edges, adjoint, *final, frames, every, image)
         for segment in reversed(early):
             state[:] = checkpoints.pop()
@@ -53,7 +51,7 @@ class NativeEngine:
         # The image is c² times the derivative by c, and dc/dv = 2c / v.
         scale = np.float32(2 * every * domain.divisor * (shot.spacing / shot.step) ** 2)
         by_velocity = domain.window.fold(scale / domain.velocity**3 * domain.view(image))
-        return Gradients(by_velocity, domain.divisor * at_source[1:, 0])
+        return Gradients(by_velocity, domain.divisor * adjoint.traces[1:, 0])
 
     def updates(self, shot: Shot) -> int:
         return self.domain(shot).updates
@@ -69,7 +67,11 @@ def _forward_run(domain: Domain) -> tuple[Array, Run]:
     signals = np.zeros((shot.steps + 1, 1), np.float32)
     signals[1:, 0] = domain.divisor * shot.wavelet
     traces = np.zeros((shot.steps // shot.record_every + 1, len(shot.receivers)), np.float32)
-    levels = state[0], state[1]
-    return state, Run(
-        levels, domain.boxes, domain.source, signals, domain.receivers, traces, shot.record_every
-    )
+    layout = (state[0], state[1]), domain.boxes, domain.tiling(adjoint=False)
+    return state, Run(*layout, domain.source, signals, domain.receivers, traces, shot.record_every)
+
+
+def _adjoint_run(domain: Domain, state: Array, signals: Array) -> Run:
+    at_source = np.zeros((domain.shot.steps + 1, 1), np.float32)
+    layout = (state[0], state[1]), domain.boxes, domain.tiling(adjoint=True)
+    return Run(*layout, domain.receivers, signals, domain.source, at_source, 1)

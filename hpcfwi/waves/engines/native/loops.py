@@ -16,27 +16,32 @@ from hpcfwi.waves.engines.native.simd import (
     restore_mode,
     splat,
     store,
-    total,
 )
 from hpcfwi.waves.engines.native.steps import (
     Grid,
     PmlEdges,
+    Span,
     SpongeEdges,
     pml_adjoint_step,
     pml_step,
     sponge_damping,
     sponge_step,
+    within,
 )
+from hpcfwi.waves.engines.native.taps import Taps, inject, record
 
 
-class Taps(NamedTuple):
-    """Stations as a few rows of one vector each."""
+class Tiling(NamedTuple):
+    """Several steps are taken on a strip of rows while it is in the cache.
 
-    first: Array  # (station,): flat position of the first cell
-    rows: Array  # (station,)
-    down: Array  # (station, row): weights
-    across: Array  # (station, LANES): weights
-    on_cells: bool  # every station is its first cell alone, which is far quicker to reach
+    Each step's strip lies `lag` rows above that of the step before, so all that it reads is ready,
+    and nothing that it overwrites is still needed.
+    """
+
+    steps: int
+    rows: int
+    lag: int
+    height: int  # of the whole field
 
 
 class Run(NamedTuple):
@@ -44,6 +49,7 @@ class Run(NamedTuple):
 
     levels: tuple[Array, Array]
     boxes: Array  # (field, 4)
+    tiling: Tiling
     emitters: Taps
     signals: Array  # (field, emitter): what is added to each field
     listeners: Taps
@@ -52,55 +58,34 @@ class Run(NamedTuple):
 
 
 @inline
-def _inject(field: Array, grid: Grid, taps: Taps, signals: Array) -> None:
-    if taps.on_cells:
-        for station, i in enumerate(taps.first):
-            field[i] += grid.courant[i] * signals[station]
-        return
-    for station in range(len(taps.first)):
-        across = splat(signals[station]) * load(taps.across, station * LANES)
-        for row in range(taps.rows[station]):
-            i = taps.first[station] + row * grid.stride
-            added = load(grid.courant, i) * across * splat(taps.down[station, row])
-            store(field, i, load(field, i) + added)
+def _strips(tiling: Tiling) -> range:
+    """The top row of each strip, at the first of its steps."""
+    return range(0, tiling.height + (tiling.steps - 1) * tiling.lag, tiling.rows)
 
 
 @inline
-def _record(field: Array, grid: Grid, taps: Taps, sample: Array) -> None:
-    if taps.on_cells:
-        for station, i in enumerate(taps.first):
-            sample[station] = field[i]
-        return
-    for station in range(len(taps.first)):
-        column = splat(0)
-        for row in range(taps.rows[station]):
-            i = taps.first[station] + row * grid.stride
-            column += load(field, i) * splat(taps.down[station, row])
-        sample[station] = total(column * load(taps.across, station * LANES))
-
-
-@inline
-def _exchange(field: Array, grid: Grid, run: Run, n: int) -> None:
-    _inject(field, grid, run.emitters, run.signals[n])
+def _advance(step: Any, grid: Grid, edges: Any, run: Run, n: int, top: int) -> Span:
+    """Compute the strip of field n from row `top`, and return those of its rows in the box."""
+    now, new, box = run.levels[1 - n % 2], run.levels[n % 2], run.boxes[n]
+    strip = top, top + run.tiling.rows
+    step(now, new, grid, edges, box, strip)
+    inject(new, grid, run.emitters, strip, run.signals[n])
     if n % run.record_every == 0:
-        _record(field, grid, run.listeners, run.traces[n // run.record_every])
+        record(new, grid, run.listeners, strip, run.traces[n // run.record_every])
+    return within(box, strip)
 
 
 @inline
 def _forward(
     step: Any, grid: Grid, edges: Any, run: Run, first: int, last: int, frames: Array, every: int
 ) -> None:
-    mode = flush_subnormals()
-    for n in range(first + 1, last + 1):
-        now, new, box = run.levels[1 - n % 2], run.levels[n % 2], run.boxes[n]
-        step(now, new, grid, edges, box)
-        _exchange(new, grid, run, n)
-        if len(frames) and n % every == 0:
-            frame, packed = frames[(n - first) // every - 1], 0
-            for row in range(box[0], box[1]):
-                for i in range(row * grid.stride + box[2], row * grid.stride + box[3], LANES):
-                    store(frame, packed, load(new, i) - load(now, i))
-                    packed += LANES
+    mode, tiling = flush_subnormals(), run.tiling
+    for lead in range(first + 1, last + 1, tiling.steps):
+        for top in _strips(tiling):
+            for n in range(lead, min(lead + tiling.steps, last + 1)):
+                rows = _advance(step, grid, edges, run, n, top - (n - lead) * tiling.lag)
+                if len(frames) and n % every == 0:
+                    _keep(frames[(n - first) // every - 1], grid, run, n, rows)
     restore_mode(mode)
 
 
@@ -117,20 +102,40 @@ def _backward(
     every: int,
     image: Array,
 ) -> None:
-    mode = flush_subnormals()
-    for n in range(last, first, -1):
-        now, new, box = run.levels[1 - n % 2], run.levels[n % 2], run.boxes[n]
-        step(now, new, grid, edges, box)
-        _exchange(new, grid, run, n)
-        if n % every == 0:
-            frame, packed = frames[(n - first) // every - 1], 0
-            for row in range(box[0], box[1]):
-                for column in range(box[2], box[3], LANES):
-                    i = row * grid.stride + column
-                    kept = (splat(1) - damping(edges, row, column)) * load(now, i)
-                    store(image, i, load(image, i) + load(frame, packed) * (load(new, i) - kept))
-                    packed += LANES
+    mode, tiling = flush_subnormals(), run.tiling
+    for lead in range(last, first, -tiling.steps):
+        for top in _strips(tiling):
+            for n in range(lead, max(lead - tiling.steps, first), -1):
+                rows = _advance(step, grid, edges, run, n, top - (lead - n) * tiling.lag)
+                if n % every == 0:
+                    frame = frames[(n - first) // every - 1]
+                    _correlate(damping, frame, image, grid, edges, run, n, rows)
     restore_mode(mode)
+
+
+@inline
+def _keep(frame: Array, grid: Grid, run: Run, n: int, rows: Span) -> None:
+    """A frame holds only the box, so that the rest of its memory is never touched."""
+    now, new, box = run.levels[1 - n % 2], run.levels[n % 2], run.boxes[n]
+    packed = (rows[0] - box[0]) * (box[3] - box[2])
+    for row in range(rows[0], rows[1]):
+        for i in range(row * grid.stride + box[2], row * grid.stride + box[3], LANES):
+            store(frame, packed, load(new, i) - load(now, i))
+            packed += LANES
+
+
+@inline
+def _correlate(
+    damping: Any, frame: Array, image: Array, grid: Grid, edges: Any, run: Run, n: int, rows: Span
+) -> None:
+    now, new, box = run.levels[1 - n % 2], run.levels[n % 2], run.boxes[n]
+    packed = (rows[0] - box[0]) * (box[3] - box[2])
+    for row in range(rows[0], rows[1]):
+        for column in range(box[2], box[3], LANES):
+            i = row * grid.stride + column
+            kept = (splat(1) - damping(edges, row, column)) * load(now, i)
+            store(image, i, load(image, i) + load(frame, packed) * (load(new, i) - kept))
+            packed += LANES
 
 
 @inline

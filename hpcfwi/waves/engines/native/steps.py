@@ -1,7 +1,8 @@
 """One time step: the stencil, the two kinds of boundary, and their adjoints.
 
 Fields are flat arrays whose rows are `stride` long and start on a vector. A step overwrites
-`old` with the field after `now`, inside a box `(top, bottom, left, right)`.
+`old` with the field after `now`, in those rows of a box `(top, bottom, left, right)` that lie in a
+strip.
 
 Along one axis the stencil factors exactly as ∂²u = D G u, where G u is a flux between cells and
 D the difference of two neighbouring fluxes. The PML puts the filter F: f ↦ f + b m, with memory
@@ -58,6 +59,13 @@ class SpongeEdges(NamedTuple):
     top: int
     bottom: int
     width: int
+
+
+@inline
+def within(box: Array, strip: Span) -> Span:
+    """The rows of the box that lie in the strip."""
+    top = max(box[0], strip[0])
+    return top, max(min(box[1], strip[1]), top)
 
 
 @inline
@@ -119,7 +127,7 @@ def _interior(now: Array, old: Array, grid: Grid, rows: Span, columns: Span) -> 
 
 @inline
 def _forward_layer(
-    now: Array, old: Array, grid: Grid, edges: PmlEdges, rows: Span, columns: Span, within: Flags
+    now: Array, old: Array, grid: Grid, edges: PmlEdges, rows: Span, columns: Span, across: Flags
 ) -> None:
     z, x, stride = edges.z, edges.x, grid.stride
     for row in range(rows[0], rows[1]):
@@ -133,11 +141,11 @@ def _forward_layer(
             flux_x = _flux(now, i, 1, grid.flux_weights)
             flux_z = _flux(now, i, stride, grid.flux_weights)
             coasting = splat(2) * load(now, i) - load(old, i)
-            if within[0]:
+            if across[0]:
                 dzz -= b_above * load(z.psi, i - stride)
                 dzz += _remember(z.psi, i, a_half, b_half, flux_z)
                 dzz += _remember(z.zeta, i, a, b, dzz)
-            if within[1]:
+            if across[1]:
                 psi = _remember(x.psi, i, load(x.a_half, column), load(x.b_half, column), flux_x)
                 dxx += psi - shift_in(before, psi)
                 dxx += _remember(x.zeta, i, load(x.a, column), load(x.b, column), dxx)
@@ -147,27 +155,28 @@ def _forward_layer(
 
 @inline
 def _adjoint_layer(
-    now: Array, old: Array, grid: Grid, edges: PmlEdges, rows: Span, columns: Span, within: Flags
+    now: Array, old: Array, grid: Grid, edges: PmlEdges, rows: Span, columns: Span, across: Flags
 ) -> None:
     for row in range(rows[0], rows[1]):
         for i in range(row * grid.stride + columns[0], row * grid.stride + columns[1], LANES):
             laplacian = _laplacian(now, i, grid)
-            if within[0]:
+            if across[0]:
                 laplacian += _flux(edges.z.scratch, i, grid.stride, grid.flux_weights)
-            if within[1]:
+            if across[1]:
                 laplacian += _flux(edges.x.scratch, i, 1, grid.flux_weights)
             store(old, i, _leapfrog(now, old, i, grid, laplacian))
 
 
 @inline
-def _adjoint_filters(now: Array, stride: int, edges: PmlEdges, box: Array) -> None:
+def _adjoint_filters(now: Array, stride: int, edges: PmlEdges, box: Array, strip: Span) -> None:
     """Put in `scratch` what F Dᵀ F adds to Dᵀ, half a cell before each cell.
 
     Gᵀ reads it on both sides of a cell, so unlike the forward step this takes a pass of its own.
     """
     z, x = edges.z, edges.x
     left, _, right = _spans(x, box[2], box[3])
-    for row in range(box[0], box[1]):
+    top, bottom = within(box, strip)
+    for row in range(top, bottom):
         for span in (left, right):
             before = splat(0)
             for column in range(span[0], span[1], LANES):
@@ -195,10 +204,13 @@ def _spans(axis: PmlAxis, start: int, stop: int) -> tuple[Span, Span, Span]:
 
 
 @inline
-def _sweep(layer: Any, now: Array, old: Array, grid: Grid, edges: PmlEdges, box: Array) -> None:
+def _sweep(
+    layer: Any, now: Array, old: Array, grid: Grid, edges: PmlEdges, box: Array, strip: Span
+) -> None:
     """Call `layer` with constant flags, so that each kind of block is a loop without branches."""
     left, middle, right = _spans(edges.x, box[2], box[3])
-    for part, (top, bottom) in enumerate(_spans(edges.z, box[0], box[1])):
+    first, last = within(box, strip)
+    for part, (top, bottom) in enumerate(_spans(edges.z, first, last)):
         for row in range(top, bottom, _BLOCK_ROWS):
             rows = row, min(row + _BLOCK_ROWS, bottom)
             if part == 1:
@@ -212,22 +224,26 @@ def _sweep(layer: Any, now: Array, old: Array, grid: Grid, edges: PmlEdges, box:
 
 
 @inline
-def pml_step(now: Array, old: Array, grid: Grid, edges: PmlEdges, box: Array) -> None:
-    _mirror(now, grid, edges.surface)
-    _sweep(_forward_layer, now, old, grid, edges, box)
+def pml_step(now: Array, old: Array, grid: Grid, edges: PmlEdges, box: Array, strip: Span) -> None:
+    _mirror(now, grid, edges.surface, strip)
+    _sweep(_forward_layer, now, old, grid, edges, box, strip)
 
 
 @inline
-def pml_adjoint_step(now: Array, old: Array, grid: Grid, edges: PmlEdges, box: Array) -> None:
-    _mirror(now, grid, edges.surface)
-    _adjoint_filters(now, grid.stride, edges, box)
-    _sweep(_adjoint_layer, now, old, grid, edges, box)
+def pml_adjoint_step(
+    now: Array, old: Array, grid: Grid, edges: PmlEdges, box: Array, strip: Span
+) -> None:
+    """The filters run a stencil's radius ahead, so this step reaches twice as far."""
+    ahead = len(grid.flux_weights)
+    _mirror(now, grid, edges.surface, strip)
+    _adjoint_filters(now, grid.stride, edges, box, (strip[0] + ahead, strip[1] + ahead))
+    _sweep(_adjoint_layer, now, old, grid, edges, box, strip)
 
 
 @inline
-def _mirror(now: Array, grid: Grid, surface: int) -> None:
+def _mirror(now: Array, grid: Grid, surface: int, strip: Span) -> None:
     """Make the field odd about the free surface."""
-    if surface:
+    if surface and strip[0] < surface + len(grid.weights):
         for k in range(1, len(grid.weights)):
             for i in range(surface * grid.stride, (surface + 1) * grid.stride, LANES):
                 store(now, i - k * grid.stride, splat(0) - load(now, i + k * grid.stride))
@@ -239,8 +255,10 @@ def sponge_damping(edges: SpongeEdges, row: int, column: int) -> Vector:
 
 
 @inline
-def sponge_step(now: Array, old: Array, grid: Grid, edges: SpongeEdges, box: Array) -> None:
-    """The damping is diagonal, so this step is its own adjoint."""
+def sponge_step(
+    now: Array, old: Array, grid: Grid, edges: SpongeEdges, box: Array, strip: Span
+) -> None:
+    """The damping is diagonal, so this step is its own adjoint. The strip must hold the box."""
     stride, height = grid.stride, (edges.bottom - edges.top) * grid.stride
     for k in range(1, len(grid.weights)):
         for row in range(box[0], box[1]):

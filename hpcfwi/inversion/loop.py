@@ -1,4 +1,4 @@
-"""Multiscale FWI, with reverse diffusion steps between its iterations (Wang et al., 2023)."""
+"""Multiscale FWI, with reverse diffusion steps between its iterations."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

@@ -35,7 +35,7 @@ class ShardedArray:
     per_shard: int
     dtype: str = "float32"
     scale: float = 1.0  # the values over what is stored
-    label: str | None = None  # tells this array from others; stores of version 1 have none
+    label: str = ""  # tells this array from others
     checksums: Sequence[str] = field(default=(), repr=False)  # of a sealed store's shards
     cache: ShardCache | None = None
 
@@ -78,11 +78,11 @@ class ShardedArray:
         try:
             per_shard = metadata["chunk_grid"]["configuration"]["chunk_shape"][0]
             shape, dtype, own = metadata["shape"], metadata["data_type"], metadata["attributes"]
-        except (LookupError, TypeError):
+            scale, label = own.get("scale_factor", 1.0), own["label"]
+        except (LookupError, TypeError, AttributeError):
             raise InputError(
                 f"{url}/zarr.json: is damaged. Remove it, and run the store's job again."
             ) from None
-        scale, label = own.get("scale_factor", 1.0), own.get("label")
         return cls(url, tuple(shape), per_shard, dtype, scale, label, checksums)
 
     def __len__(self) -> int:
@@ -134,7 +134,7 @@ class ShardedArray:
             raise ValueError(f"values of shape {np.shape(values)} do not fill shard {shard}")
         stored = self._encode(shard, values)
         checksum = digest(self._decode(stored))
-        stamp = b"" if self.label is None else self._place(shard) + bytes.fromhex(checksum)
+        stamp = self._place(shard) + bytes.fromhex(checksum)
         transfers.send(self.shard_url(shard), shard_bytes.pack(stored, self.per_shard, stamp))
         return checksum
 
@@ -164,7 +164,7 @@ class ShardedArray:
         return values if self.scale == 1 else values * np.float32(self.scale)
 
     def _offsets(self, shard: int, tail: bytes) -> list[int]:
-        if self.label is not None and not tail[-self._tail_bytes :].startswith(self._place(shard)):
+        if not tail[-self._tail_bytes :].startswith(self._place(shard)):
             raise Damage
         count = len(self.records(shard))
         return shard_bytes.offsets(tail, self.per_shard, count, self._record_bytes)
@@ -172,11 +172,10 @@ class ShardedArray:
     def _unpack(self, shard: int, content: bytes) -> Array:
         starts = self._offsets(shard, content)
         values = self._decode(shard_bytes.unpack(content, starts, self._record_bytes))
-        if self.checksums:
-            # The CRCs vouch for the values that the stamp was made from, far faster than SHA-256.
-            stamped = content[-self._tail_bytes :][_STAMP // 2 : _STAMP].hex()
-            if (digest(values) if self.label is None else stamped) != self.checksums[shard]:
-                raise Damage
+        # The CRCs vouch for the values that the stamp was made from, far faster than SHA-256.
+        stamped = content[-self._tail_bytes :][_STAMP // 2 : _STAMP].hex()
+        if self.checksums and stamped != self.checksums[shard]:
+            raise Damage
         return values
 
     def _damaged(self, shard: int) -> DamagedStoreError:

@@ -15,7 +15,7 @@ from hpcfwi.errors import DamagedStoreError, InputError, RunError
 from hpcfwi.storage.shards import ShardedArray
 from hpcfwi.storage.versions import check_version, digest
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 1
 SHARD_BYTES = 8_000_000  # the loader holds about two for each sample of a batch
 _FEWEST_SHARDS = 16  # a small store is still split, so that workers can share it
 
@@ -60,15 +60,12 @@ class Store:
         return ShardedArray.open(f"{self.url}/{name}", self.facts["arrays"][name]["sha256"])
 
     def split(self, name: str) -> range:
-        """The records of `train`, `validation` or `test`. A store without splits is all `train`."""
-        if "splits" not in self.facts:
-            return range(len(self.array(min(self.facts["arrays"]))) if name == "train" else 0)
+        """The records of `train`, `validation` or `test`."""
         return range(*self.facts["splits"].get(name, [0]))
 
     def statistics(self, array: str, split: str) -> dict[str, float]:
         """The `min`, `max`, `mean` and `std` of one split, so no scaling need see the test data."""
-        facts = self.facts["arrays"][array]
-        return facts["splits"][split] if "splits" in facts else facts
+        return self.facts["arrays"][array]["splits"][split]
 
     @property
     def digest(self) -> str:

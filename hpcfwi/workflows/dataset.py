@@ -97,8 +97,6 @@ class Dataset(Workflow[DatasetJob]):
             raise InputError("dtype: applies to gathers, and this job has none. Remove the key.")
         largest = max(4 * math.prod(shape) for shape in self.shapes.values())
         self.per_shard = records_per_shard(samples.count, largest)
-        if files.exists(f"{job.output}/velocity/zarr.json"):  # an earlier version may have chosen
-            self.per_shard = ShardedArray.open(f"{job.output}/velocity").per_shard
         self.simulator: Simulator | None = None
         scan = samples.scan()
         self.inputs = dict(scan.digests)
@@ -148,9 +146,8 @@ class Dataset(Workflow[DatasetJob]):
         ):
             done = fill(pool, _Writer.write, None, writer.arrays["velocity"], progress.update)
         shards = {name: [facts[name] for facts in done] for name in self.shapes}
-        arrays = seal_store(job.output, job.kind, shards, self.splits, **self._facts()).facts[
-            "arrays"
-        ]
+        store = seal_store(job.output, job.kind, shards, self.splits, **self._facts())
+        arrays = store.facts["arrays"]
         scores = {f"{name}_velocity": arrays["velocity"][name] for name in ("min", "mean", "max")}
         if gathers := arrays.get("gathers"):
             scores["rms_amplitude"] = math.hypot(gathers["mean"], gathers["std"])

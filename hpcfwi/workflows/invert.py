@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from hpcfwi.diffusion.prior import DiffusionPrior
 
 _DRIVER_COPIES = 24  # of the model: the state, the optimiser's temporaries, the scores
-_DRIVER_CELLS_A_SECOND = 3e7
+_DRIVER_CELLS_A_SECOND, _GRADIENT_CELLS_A_SECOND, _SHOT_SECONDS = 1e7, 5e8, 0.007
 
 
 class Invert(Workflow[InvertJob]):
@@ -136,8 +136,8 @@ class Invert(Workflow[InvertJob]):
         if last := checkpoints.latest():
             state, schedule = from_checkpoint(last, schedule)
         rows = record.folder.metrics(state.iterations)
-        costs = [self.bands[schedule.band_at(k)].solver for k in range(schedule.last)]
-        work = np.cumsum([solver.cells * solver.steps for solver in costs], dtype=float)
+        costs = [self._rough_seconds(band) for band in self.bands]
+        work = np.cumsum([costs[schedule.band_at(k)] for k in range(schedule.last)])
 
         def save() -> None:
             record.folder.write_metrics(rows)
@@ -157,6 +157,12 @@ class Invert(Workflow[InvertJob]):
         finally:
             save()
         return state
+
+    def _rough_seconds(self, band: Band) -> float:
+        """Of one iteration. The ETA needs only the ratios between bands."""
+        shot = _SHOT_SECONDS + band.solver.cells * band.solver.steps / _GRADIENT_CELLS_A_SECOND
+        rounds = math.ceil(self.schedule.batch / self.placement.workers)
+        return rounds * shot + self.start.size / _DRIVER_CELLS_A_SECOND
 
     def _error(self, velocity: Array) -> dict[str, float]:
         return {} if self.truth is None else {"mae": metrics.mae(velocity, self.truth)}

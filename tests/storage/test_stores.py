@@ -8,7 +8,6 @@ from hpcfwi import files
 from hpcfwi.errors import DamagedStoreError, InputError
 from hpcfwi.storage.shards import ShardedArray
 from hpcfwi.storage.stores import Store, begin_store, ensure_shard, seal_store
-from hpcfwi.storage.versions import digest
 
 VALUES = np.random.default_rng(0).normal(size=(11, 6, 5)).astype("f4")
 VALUES[:4] = 0  # a shard of zeros is data
@@ -94,21 +93,3 @@ def test_a_sound_shard_with_other_values_fails_the_recorded_checksum(tmp_path):
     array.write_shard(1, VALUES[4:8] + 1)
     with pytest.raises(DamagedStoreError):
         array.read_shard(1)
-
-
-def test_a_store_of_version_1_is_read_checked_and_mended(tmp_path):
-    layout = {"chunks": (1, 6, 5), "shards": (4, 6, 5), "compressors": zarr.codecs.Crc32cCodec()}
-    zarr.create_array(tmp_path / "velocity", data=VALUES, fill_value=np.nan, **layout)
-    facts = {"min": -3, "sha256": [digest(VALUES[k : k + 4]) for k in (0, 4, 8)]}
-    attributes = {"format_version": 1, "kind": "dataset", "arrays": {"velocity": facts}}
-    files.write_json(f"{tmp_path}/zarr.json", {"attributes": attributes})
-    store = Store.open(str(tmp_path), "dataset")
-    array = store.array("velocity")
-    assert np.array_equal(np.concatenate([array.read_shard(k) for k in range(3)]), VALUES)
-    assert np.array_equal(array.read(9), VALUES[9])
-    assert (store.split("train"), len(store.split("test"))) == (range(11), 0)
-    assert store.statistics("velocity", "train")["min"] == -3
-    files.write_bytes(array.shard_url(0), files.read_bytes(array.shard_url(1)))
-    with pytest.raises(DamagedStoreError):
-        array.read_shard(0)
-    assert write(str(tmp_path)).digest == store.digest

@@ -76,9 +76,9 @@ class ActorPool:
         self.workers = placement.workers
         self.busy_seconds = 0.0  # that the actors have spent inside the work's methods
         self._work = ray.put(work)
-        self._class: Any = ray.remote(
+        self._class: Any = ray.remote(_Worker).options(
             num_cpus=1, num_gpus=placement.gpus_per_worker, enable_task_events=False
-        )(_Worker)
+        )
         self._idle: list[Any] = []
         self._starting: dict[Any, Any] = {}
         self._running: dict[Any, tuple[Any, _Task, Any]] = {}

@@ -9,10 +9,13 @@ import socket
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from unittest import mock
+
+import psutil
 
 from hpcfwi import signals
 from hpcfwi.distributed.compute import Node
@@ -77,7 +80,7 @@ def embedded(node: Node) -> Iterator[None]:
         stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", sys.platform == "linux")
         ray_constants.ENABLE_RAY_CLUSTER = False
         stack.callback(ray.shutdown)
-        spared = dict.fromkeys(_IDLE_DAEMONS, lambda *_, **__: None)
+        spared: Any = dict.fromkeys(_IDLE_DAEMONS, lambda *_, **__: None)
         with (
             _environment(private_home),
             signals.withheld_from_children(),
@@ -93,10 +96,7 @@ def embedded(node: Node) -> Iterator[None]:
                 _memory=node.memory,
                 _temp_dir=scratch,
             )
-        # The daemons do not see SIGTERM, so spare the shutdown its wait for each of them.
-        daemons: Any = ray._private.worker._global_node
-        kill = daemons.kill_all_processes
-        daemons.kill_all_processes = lambda **how: kill(**how | {"allow_graceful": False})
+        _end_at_once(ray._private.worker._global_node)
         yield
 
 
@@ -123,6 +123,27 @@ def enter_worker() -> None:
     """Give a worker of an embedded cluster the user's home, where credentials and caches are."""
     if _USER_HOME in os.environ:
         os.environ["HOME"] = os.environ[_USER_HOME]
+
+
+def _end_at_once(node: Any) -> None:
+    """Make Ray's shutdown kill the node's daemons and all that they started.
+
+    They do not see SIGTERM, so it would wait for each in vain. An agent that is still starting
+    would also outlive its parent by a minute.
+    """
+    kill_daemons = node.kill_all_processes
+
+    def kill(**how: Any) -> None:
+        started = []
+        for daemon in chain.from_iterable(node.all_processes.values()):
+            with suppress(psutil.Error):
+                started += psutil.Process(daemon.process.pid).children(recursive=True)
+        kill_daemons(**how | {"allow_graceful": False})
+        for process in started:
+            with suppress(psutil.Error):
+                process.kill()
+
+    node.kill_all_processes = kill
 
 
 def _init(**options: Any) -> None:

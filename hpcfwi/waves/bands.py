@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from threadpoolctl import ThreadpoolController
 
 from hpcfwi.arrays import Array
 from hpcfwi.waves.regrid import Regrid
@@ -72,7 +73,7 @@ class Band:
         # A long step hurries the band's top, which would bring unrecorded arrivals into view.
         length = (recorded.samples - 1) * recorded.dt * math.cos(math.pi * top * step)
         simulated = Sampling(max(int(length / dt), 1) + 1, dt, step)
-        wavelet = _transfer(recorded, simulated, cutoff) @ survey.wavelet
+        wavelet = _product(_transfer(recorded, simulated, cutoff), survey.wavelet)
 
         density = full.density
         if density is not None:
@@ -91,7 +92,8 @@ class Band:
 
     def filter(self, traces: Array, shot: int) -> Array:
         """Recorded `(time, receiver)` traces as `solver` would make them, less the near field."""
-        return _transfer(self.recorded, self.simulated, self.cutoff) @ traces * self._far(shot)
+        matrix = _transfer(self.recorded, self.simulated, self.cutoff)
+        return _product(matrix, traces) * self._far(shot)
 
     def misfit(self, filtered: Array, shot: int) -> Misfit:
         """Least squares against the result of `filter`."""
@@ -116,6 +118,12 @@ class Band:
         survey = self.solver.survey
         offsets = np.linalg.norm(survey.receivers[shot] - survey.sources[shot], axis=1)
         return offsets >= self.near_field
+
+
+@ThreadpoolController().wrap(limits=1, user_api="blas")
+def _product(matrix: Array, traces: Array) -> Array:
+    """On one thread, because the rounding depends on their number, which differs between pools."""
+    return matrix @ traces
 
 
 @functools.lru_cache(maxsize=1)

@@ -139,7 +139,7 @@ def test_three_dimensions(ray_cluster, tmp_path):
     two = {"workers": 2}
     simulation = simulate_job(tmp_path, survey=survey, physics={"absorbing_cells": 6}, compute=two)
     hpcfwi.run(simulation, ["model.spacing=20"])
-    job = invert_job(tmp_path, tmp_path / "fwi", 32, bands=[20], compute=two)
+    job = invert_job(tmp_path, tmp_path / "fwi", 32, bands=[20], step_size=0.02, compute=two)
     scores = hpcfwi.run(job, ["start.spacing=20"])["scores"]
     change = result(tmp_path / "fwi") - 2000
     assert scores["misfit"] < 0.2 * scores["start_misfit"]

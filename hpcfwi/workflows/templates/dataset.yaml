@@ -14,8 +14,8 @@ models:
   # with_gathers: true             # false takes only a folder's models
 # gathers: {path: gathers.npy}     # (sample, shot, time, receiver), one for each model of the path
 # density: {path: density.npy}     # (sample, z, x); generated models have their own
-# acquisition: openfwi             # simulates any gathers that are not given; or seg-salt, ag-resunet
-# acquisition:                     # or any survey; beside a preset, these keys replace its own
+# acquisition:                     # simulates any gathers that are not given. Put a preset here
+#                                  # (openfwi, seg-salt, ag-resunet), or any survey below
 #   spacing: 10
 #   sources: {x: {first: 50, step: 100, count: 7}, z: 10}
 #   receivers: {x: {first: 0, step: 10, count: 70}, z: 10}

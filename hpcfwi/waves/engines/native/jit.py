@@ -19,7 +19,7 @@ _LOCK_SECONDS = 300
 
 def inline(function: Callable[..., Any]) -> Any:
     """A helper that dissolves into its caller, where its constant arguments select branches."""
-    return numba.njit(**_OPTIONS | {"forceinline": True, "no_cpython_wrapper": True})(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -42,12 +42,13 @@ def s3():
         yield bucket
 
 
-def interleaved(contenders, rounds):
-    """Each contender's result, and its best time of `rounds` after one warm-up."""
+def interleaved(contenders, rounds, tidy=lambda: None):
+    """Each contender's result, and its best time of `rounds` after one warm-up. `tidy` is untimed."""
     results = {name: run() for name, run in contenders.items()}
     seconds = dict.fromkeys(contenders, float("inf"))
     for _ in range(rounds):
         for name, run in contenders.items():
+            tidy()
             start = time.perf_counter()
             run()
             seconds[name] = min(seconds[name], time.perf_counter() - start)

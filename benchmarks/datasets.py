@@ -48,7 +48,7 @@ def simulation(folder, scale):
     maps = np.stack([generate(FAMILY, (70, 70), 0, k).velocity for k in range(count)])
     np.save(folder / "maps.npy", maps)
     job = {"kind": "dataset", "output": folder / "simulated", "acquisition": "openfwi"}
-    job |= {"models": {"path": folder / "maps.npy"}, "compute": {"workers": cores}}
+    job |= {"models": {"path": folder / "maps.npy"}}
     before = bare_rate(maps[::20])
     seconds, _ = common.run_job(job)
     bare = (before + bare_rate(maps[10::20])) / 2
@@ -100,17 +100,15 @@ def epoch(folder, scale):
                 list(pool.map(lambda path: len(system.cat_file(path, start=0)), objects))
             return count
 
-        def cold():
-            with tempfile.TemporaryDirectory(dir=folder) as empty:
-                return read_epoch(url, ShardCache(empty, 10**10))
-
         bulk = {"bulk, s3fs `cat` of 32 at once": in_groups, "bulk, 4 threads": in_threads}
         epochs = {
             "epoch, no cache": lambda: read_epoch(url),
-            "epoch, filling the cache": cold,
+            "epoch, filling a cache": lambda: read_epoch(url, ShardCache(f"{folder}/cold", 10**10)),
             "epoch, from the cache": lambda: read_epoch(url, ShardCache(f"{folder}/warm", 10**10)),
         }
-        samples, seconds = common.interleaved(bulk | epochs, rounds=3)
+        samples, seconds = common.interleaved(
+            bulk | epochs, rounds=3, tidy=lambda: shutil.rmtree(folder / "cold", ignore_errors=True)
+        )
     rates = {name: samples[name] * SAMPLE_BYTES / 1e6 / seconds[name] for name in seconds}
     best = max(rates[name] for name in bulk)
     row = common.table(f"SeaweedFS, {scale:g} GB", "MB/s", "Of bulk", "Target", "Result")

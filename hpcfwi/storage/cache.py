@@ -63,8 +63,8 @@ class ShardCache:
                 used = _evict(path.parent, int(_AFTER_EVICTION * self.limit) - len(content))
             if shutil.disk_usage(path.parent).free - len(content) < _KEPT_FREE:
                 return
-            ledger.truncate(0)
-            ledger.write(b"%d" % (used + len(content)))
+            # Written in place, because ext4 flushes a file that was cut short as it is closed.
+            os.pwrite(ledger.fileno(), b"%020d" % (used + len(content)), 0)
             partial.touch()
             os.truncate(partial, len(content))
         with contextlib.suppress(FileNotFoundError):  # it was evicted meanwhile
@@ -77,9 +77,8 @@ class ShardCache:
 @contextlib.contextmanager
 def _ledger(folder: Path) -> Iterator[IO[bytes]]:
     """The locked count of the bytes in use. It may overstate them, and never understates them."""
-    with (folder / "shard-bytes").open("a+b", buffering=0) as ledger:
+    with open(os.open(folder / "shard-bytes", os.O_RDWR | os.O_CREAT, 0o666), "r+b") as ledger:
         fcntl.flock(ledger, fcntl.LOCK_EX)
-        ledger.seek(0)
         yield ledger
 
 

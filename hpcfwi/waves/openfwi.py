@@ -18,7 +18,7 @@ GATHER_SHAPE = 5, 1000, 70
 SPACING, DT, FREQUENCY = 10.0, 0.001, 15.0
 SOURCE_COLUMNS = 0, 17, 34, 52, 69
 
-_SPONGE_CELLS = 120
+SPONGE_CELLS = 120
 _PEAK_SAMPLE = 73
 
 
@@ -71,7 +71,7 @@ def _prepare(velocity: ArrayLike, engine: str, device: str) -> tuple[Engine, lis
         from hpcfwi.waves.engines.native.domain import SpongeDomain
         from hpcfwi.waves.engines.native.engine import NativeEngine
 
-        runner, edge = NativeEngine(SpongeDomain), Pml(_SPONGE_CELLS, float(model.min()), FREQUENCY)
+        runner, edge = NativeEngine(SpongeDomain), Pml(SPONGE_CELLS, float(model.min()), FREQUENCY)
     else:
         runner, edge = load_engine("deepwave", device), Pml(20, limit, FREQUENCY)
 

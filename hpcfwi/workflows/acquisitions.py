@@ -1,5 +1,6 @@
 """The `acquisition` of a data set: a preset from a paper, or any survey."""
 
+import math
 import timeit
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -101,6 +102,13 @@ class Acquisition(SurveyKeys):
         """What a store records: the keys, and the samples of a wavelet that came from a file."""
         own = {"wavelet_values": self.build().wavelet.tolist()} if self.wavelet.path else {}
         return {"acquisition": self.model_dump(mode="json")} | own
+
+    def updates(self, shape: tuple[int, ...], fastest: float) -> float:
+        """Roughly, the cell updates for one model, boundary included."""
+        shots, samples, _ = self.build().shape
+        border = openfwi.SPONGE_CELLS if self.preset == "openfwi" else self.physics.absorbing_cells
+        steps = samples * max(1, 2 * fastest * self.dt / self.spacing)
+        return shots * steps * math.prod(length + 2 * border for length in shape)
 
     def simulator(self, extremes: Array, engine: str, device: str) -> "Simulator":
         """`extremes` has the models' shape, and holds their lowest and highest velocity."""

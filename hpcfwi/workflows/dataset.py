@@ -33,8 +33,8 @@ from hpcfwi.workflows.shards import fill
 from hpcfwi.workflows.waves import solver_choices
 
 # Rough rates of one worker. They choose the number of workers, so they are not measured anew.
-_GENERATED_CELLS_A_SECOND, _COPIED_BYTES_A_SECOND, _UPDATES_A_SECOND = 5e6, 2e8, 1e9
-_SECONDS_WORTH_A_WORKER = 10
+_GENERATED_CELLS_A_SECOND, _COPIED_BYTES_A_SECOND, _UPDATES_A_SECOND = 5e6, 2e8, 2e9
+_SECONDS_WORTH_A_WORKER = 8
 _COPIES_OF_A_SHARD = 5
 _PILOT_SAMPLES = 16
 
@@ -162,8 +162,9 @@ class Dataset(Workflow[DatasetJob]):
         if simulated:
             if simulated.variable_density and "density" not in samples.properties:
                 raise InputError("acquisition.variable_density: the models have none. Add density.")
-            shots, times, _ = self.shapes["gathers"]
-            seconds += samples.count * shots * times * math.prod(samples.shape) / _UPDATES_A_SECOND
+            updates = samples.count * simulated.updates(samples.shape, scan.fastest)
+            native = job.engine != "deepwave" and not simulated.variable_density
+            seconds += updates / _UPDATES_A_SECOND * (1 if native else 10)
             # Only the native engine follows OpenFWI's recipe, so that job stays on CPUs unasked.
             gpu = job.engine == "deepwave" or (
                 job.engine == "auto" and simulated.preset != "openfwi"

@@ -215,3 +215,10 @@ def test_refusals_come_before_anything_is_written(tmp_path, keys, message):
 def test_files_that_do_not_fit_are_refused(tmp_path, arrays, message):
     with pytest.raises(hpcfwi.InputError, match=message):
         run(tmp_path / "out", **pairs(tmp_path, **arrays))
+
+
+@pytest.mark.parametrize(("count", "workers"), [(8, 1), (200, 3)])
+def test_workers_start_only_where_they_pay(count, workers, ray_cluster, tmp_path):
+    job = {"kind": "dataset", "output": str(tmp_path), "acquisition": "openfwi"}
+    plan = hpcfwi.plan(job | {"models": {"generate": "flatvel-a", "count": count}})
+    assert plan["choices"]["workers"] == workers

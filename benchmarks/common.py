@@ -43,7 +43,7 @@ def s3():
 
 
 def interleaved(contenders, rounds, tidy=lambda: None):
-    """Each contender's result, and its best time of `rounds` after one warm-up. `tidy` is untimed."""
+    """Each contender's result, and best time of `rounds` after a warm-up. `tidy` is untimed."""
     results = {name: run() for name, run in contenders.items()}
     seconds = dict.fromkeys(contenders, float("inf"))
     for _ in range(rounds):

@@ -77,7 +77,7 @@ class ShardCache:
 @contextlib.contextmanager
 def _ledger(folder: Path) -> Iterator[IO[bytes]]:
     """The locked count of the bytes in use. It may overstate them, and never understates them."""
-    with open(os.open(folder / "shard-bytes", os.O_RDWR | os.O_CREAT, 0o666), "r+b") as ledger:
+    with os.fdopen(os.open(folder / "shard-bytes", os.O_RDWR | os.O_CREAT, 0o666), "r+b") as ledger:
         fcntl.flock(ledger, fcntl.LOCK_EX)
         yield ledger
 

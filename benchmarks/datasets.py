@@ -4,6 +4,7 @@ python -m benchmarks.datasets [simulation] [epoch] [memory] [--scale 0.1]
 """
 
 import argparse
+import itertools
 import os
 import shutil
 import subprocess
@@ -73,11 +74,12 @@ def write_pairs(folder, gigabytes):
     return job
 
 
-def read_epoch(url, cache=None):
-    store = Store.open(url, "dataset")
+def epochs_of(url, cache=None):
+    """A function that reads the next epoch. As in training, one loader serves them all."""
+    store, numbers = Store.open(url, "dataset"), itertools.count()
     arrays = {name: store.array(name) for name in ("velocity", "gathers")}
     loader = Loader(arrays, store.split("train"), BATCH, 0, 1, cache)
-    return sum(len(batch.records) for batch in loader.shuffled(seed=0, epoch=0))
+    return lambda: sum(len(batch.records) for batch in loader.shuffled(0, next(numbers)))
 
 
 def epoch(folder, scale):
@@ -102,9 +104,9 @@ def epoch(folder, scale):
 
         bulk = {"bulk, s3fs `cat` of 32 at once": in_groups, "bulk, 4 threads": in_threads}
         epochs = {
-            "epoch, no cache": lambda: read_epoch(url),
-            "epoch, filling a cache": lambda: read_epoch(url, ShardCache(f"{folder}/cold", 10**10)),
-            "epoch, from the cache": lambda: read_epoch(url, ShardCache(f"{folder}/warm", 10**10)),
+            "epoch, no cache": epochs_of(url),
+            "epoch, filling a cache": epochs_of(url, ShardCache(f"{folder}/cold", 10**10)),
+            "epoch, from the cache": epochs_of(url, ShardCache(f"{folder}/warm", 10**10)),
         }
         samples, seconds = common.interleaved(
             bulk | epochs, rounds=3, tidy=lambda: shutil.rmtree(folder / "cold", ignore_errors=True)
@@ -129,7 +131,7 @@ def memory(folder, scale):
         url = f"{folder}/store"
         job = write_pairs(folder, gigabytes) | {"output": url}
         peaks["ingest"].append(peak_of(f"import hpcfwi; hpcfwi.run({job})"))
-        peaks["epoch"].append(peak_of(f"from benchmarks.datasets import *; read_epoch({url!r})"))
+        peaks["epoch"].append(peak_of(f"from benchmarks.datasets import *; epochs_of({url!r})()"))
         shutil.rmtree(url)
     row = common.table("Peak memory", *(f"{s:g} GB" for s in sizes), "Growth", "Target", "Result")
     for name, (small, large) in peaks.items():

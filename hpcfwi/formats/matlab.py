@@ -1,9 +1,11 @@
 """MATLAB's `.mat` files: versions 4 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
 
+import io
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -11,55 +13,35 @@ import numpy as np
 from hpcfwi import files
 from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
-from hpcfwi.settings import nearest
+from hpcfwi.formats.stored import ArrayFormat, Stored, Stream, check_memory
 
-MOST_VALUES = 4_000_000_000
-
-_USUAL_KEYS = "velocity", "vp", "vmodel", "svmodel", "data", "Rec"
+_MOST_VALUES = 500_000_000  # MATLAB reads up to 2 GB for each variable of version 5
 _NUMBERS = {"double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def matlab_variables(path: files.PathLike) -> dict[str, tuple[int, ...]]:
-    """The shape of each numeric array, as MATLAB shows it. No values are read."""
-    with _reading(path) as file:
-        return _variables(file)
+def open_matlab(url: str) -> dict[str, Stored]:
+    """The numeric arrays, with MATLAB's order of axes. Only version 7.3 can be read in parts."""
+    with _reading(url) as file:
+        in_parts = _is_hdf5(file)
+        shapes = _hdf5_shapes(file) if in_parts else _shapes(file)
+    return {
+        name: Stored.windowed(shape, partial(_hdf5_rows, url, name))
+        if in_parts
+        else Stored.on_demand(shape, partial(_load, url, name, shape))
+        for name, shape in shapes.items()
+    }
 
 
-def read_matlab(path: files.PathLike, key: str | None = None) -> Array:
-    """The numeric array `key`, with MATLAB's order of axes, in the type that the file stores.
+def write_matlab(url: str, arrays: Mapping[str, Stream]) -> None:
+    """In version 5."""
+    from scipy.io import savemat
 
-    Without `key`, it is the file's only array, or its only one with a usual name such as `vp`.
-    """
-    with _reading(path) as file:
-        shapes = _variables(file)
-        name = choose_variable(path, shapes, key)
-        if math.prod(shapes[name]) > MOST_VALUES:
-            raise InputError(
-                f"{path}: {name} claims the shape {shapes[name]}, over the limit of "
-                f"{MOST_VALUES:,} values. Split it, or check that the file is whole."
-            )
-        values = _values(file, name)
-    if values.dtype.kind not in "fiu":
-        raise InputError(f"{path}: {name} holds complex numbers. Save its real part.")
-    return values
-
-
-def choose_variable(
-    path: files.PathLike, shapes: dict[str, tuple[int, ...]], key: str | None
-) -> str:
-    """The variable that `read_matlab` takes. Scalars beside an array, such as `dx`, are passed."""
-    if not shapes:
-        raise InputError(f"{path}: holds no numeric array. Save one outside any struct or cell.")
-    if key is not None:
-        if key not in shapes:
-            raise InputError(f"{path}: has no numeric array {key!r}. {nearest(key, list(shapes))}")
-        return key
-    arrays = [name for name, shape in shapes.items() if math.prod(shape) > 1] or list(shapes)
-    likely = arrays if len(arrays) == 1 else [name for name in arrays if name in _USUAL_KEYS]
-    if len(likely) != 1:
-        raise InputError(f"{path}: holds the arrays {', '.join(shapes)}. Set key to one of them.")
-    return likely[0]
+    if max(math.prod(array.shape) for array in arrays.values()) > _MOST_VALUES:
+        raise InputError(f"{url}: a .mat array holds up to {_MOST_VALUES:,} values. Write .zarr.")
+    buffer = io.BytesIO()  # savemat seeks, which an upload cannot
+    savemat(buffer, {name: np.concatenate(list(array.blocks)) for name, array in arrays.items()})
+    files.write_bytes(url, buffer.getvalue())
 
 
 @contextmanager
@@ -85,18 +67,29 @@ def _is_hdf5(file: IO[bytes]) -> bool:
     return _HDF5 in (head[:8], head[512:])
 
 
-def _variables(file: IO[bytes]) -> dict[str, tuple[int, ...]]:
-    if not _is_hdf5(file):
-        from scipy.io import whosmat
+def _shapes(file: IO[bytes]) -> dict[str, tuple[int, ...]]:
+    from scipy.io import whosmat
 
-        return {name: tuple(map(int, dims)) for name, dims, of in whosmat(file) if of in _NUMBERS}
+    return {name: tuple(map(int, dims)) for name, dims, of in whosmat(file) if of in _NUMBERS}
+
+
+def _load(url: str, name: str, shape: tuple[int, ...]) -> Array:
+    from scipy.io import loadmat
+
+    check_memory(url, shape)
+    with _reading(url) as file:
+        return _real(url, name, loadmat(file, variable_names=[name])[name])
+
+
+def _hdf5_shapes(file: IO[bytes]) -> dict[str, tuple[int, ...]]:
+    """HDF5 lists MATLAB's axes last to first."""
     import h5py
 
     with h5py.File(file) as group:
         # Links and external storage could name any other file, and MATLAB writes neither.
         own = [name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
         arrays = {name: group[name] for name in own if isinstance(group[name], h5py.Dataset)}
-        return {name: array.shape[::-1] for name, array in arrays.items() if _is_numeric(array)}
+        return {name: a.shape[::-1] or (1,) for name, a in arrays.items() if _is_numeric(a)}
 
 
 def _is_numeric(array: Any) -> bool:
@@ -106,12 +99,19 @@ def _is_numeric(array: Any) -> bool:
     return name in _NUMBERS and "MATLAB_empty" not in array.attrs and not elsewhere
 
 
-def _values(file: IO[bytes], name: str) -> Array:
-    if not _is_hdf5(file):
-        from scipy.io import loadmat
-
-        return np.asarray(loadmat(file, variable_names=[name])[name])
+def _hdf5_rows(url: str, name: str, start: int, stop: int) -> Array:
     import h5py
 
-    with h5py.File(file) as group:
-        return np.asarray(group[name]).T  # HDF5 lists MATLAB's axes last to first
+    with _reading(url) as file, h5py.File(file) as group:
+        array = group[name]
+        check_memory(url, (stop - start, *array.shape[-2::-1]))
+        return _real(url, name, array[..., start:stop].T if array.shape else array[...][None])
+
+
+def _real(url: str, name: str, values: Array) -> Array:
+    if values.dtype.kind not in "fiu":
+        raise InputError(f"{url}: {name} holds no real numbers. If it is complex, save a part.")
+    return values
+
+
+MATLAB = ArrayFormat("MATLAB", open_matlab, write_matlab)

@@ -15,7 +15,7 @@ from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.formats.model_traces import model_of, traces_of
 from hpcfwi.formats.raw import RAW, ByteOrder, RawType, fits_better, read_raw
 from hpcfwi.formats.registry import source_format, target_format
-from hpcfwi.formats.stored import USUAL_KEYS, Stream, open_array
+from hpcfwi.formats.stored import MODEL_KEYS, Stream, open_array
 from hpcfwi.formats.traces import FileOptions, TraceFormat, TraceOptions
 from hpcfwi.formats.units import TO_SI, Unit, VelocityUnit, check_grid, check_velocities, to_si
 from hpcfwi.settings import Count, Location, Positive, Settings
@@ -26,7 +26,7 @@ Order = Literal["zx", "xz", "zyx", "xyz"]
 class GridFile(FileOptions):
     """Where a gridded property is stored, and how."""
 
-    usual_keys: ClassVar[tuple[str, ...]] = USUAL_KEYS
+    usual_keys: ClassVar[tuple[str, ...]] = MODEL_KEYS
 
     shape: tuple[Count, ...] | None = None
     order: Order = "zx"

@@ -12,7 +12,7 @@ from hpcfwi.formats.traces import TraceFormat
 FORMATS = {
     "numpy_files:NPY": (".npy",),
     "numpy_files:NPZ": (".npz",),
-    "matlab_arrays:MATLAB": (".mat",),
+    "matlab:MATLAB": (".mat",),
     "zarr_files:ZARR": (".zarr",),
     "segy.reader:SEGY": (".sgy", ".segy", ".seg"),
     "segy.reader:SU": (".su",),

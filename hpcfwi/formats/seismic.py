@@ -10,7 +10,7 @@ from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
 from hpcfwi.formats.array_traces import ArrayTraces, trace_arrays, volume_arrays
 from hpcfwi.formats.registry import source_format, target_format
-from hpcfwi.formats.stored import Stored, open_array
+from hpcfwi.formats.stored import TRACE_KEYS, Stored, open_array
 from hpcfwi.formats.traces import TraceFormat, TraceOptions, Traces
 
 
@@ -22,7 +22,7 @@ class TraceFile(TraceOptions):
         if isinstance(kind, TraceFormat):
             return kind.open(self)
         arrays = kind.open(self.path)
-        return ArrayTraces(self, open_array(arrays, self.path, self.key), arrays)
+        return ArrayTraces(self, open_array(arrays, self.path, self.key, TRACE_KEYS), arrays)
 
 
 def read_traces(

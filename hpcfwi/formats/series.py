@@ -11,8 +11,9 @@ import numpy as np
 from hpcfwi import transfers
 from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
-from hpcfwi.formats.matlab import choose_variable, matlab_variables, read_matlab
+from hpcfwi.formats.matlab import open_matlab
 from hpcfwi.formats.stacks import Stack
+from hpcfwi.formats.stored import MODEL_KEYS, Stored, open_array
 
 MOST_VALUES_A_SAMPLE = 500_000_000
 
@@ -30,9 +31,9 @@ class Content(NamedTuple):
     from_matlab: tuple[int, ...]  # the published files' axes, in the order of `axes`
 
 
-VELOCITY = Content("models", ("z", "x"), ("velocity", "vp"), (0, 1))
+VELOCITY = Content("models", ("z", "x"), MODEL_KEYS, (0, 1))
 DENSITY = Content("densities", ("z", "x"), ("density", "rho"), (0, 1))
-GATHERS = Content("gathers", ("shot", "time", "receiver"), ("gathers", "seismic"), (2, 0, 1))
+GATHERS = Content("gathers", ("shot", "time", "receiver"), ("gathers", "seismic", "rec"), (2, 0, 1))
 
 
 class Series:
@@ -106,12 +107,14 @@ class Series:
         matlab = url.lower().endswith(".mat")
         return None if matlab else Stack(url, self._key, self.content.usual_keys)
 
+    def _variable(self, url: str) -> Stored:
+        return open_array(open_matlab(url), url, self._key, self.content.usual_keys)
+
     def _stacked_shape(self, index: int) -> tuple[int, ...]:
         """A file's shape as `(sample, ...)`."""
         url, stack, axes = self.urls[index], self._stacks[index], self.content.axes
         if stack is None:
-            shapes = matlab_variables(url)
-            return 1, *self._from_matlab(url, shapes[choose_variable(url, shapes, self._key)])
+            return 1, *self._from_matlab(url, self._variable(url).shape)
         shape = stack.shape
         if len(shape) == len(axes) + 2 and shape[1] == 1:  # a channel axis, as OpenFWI's maps have
             return shape[0], *shape[2:]
@@ -141,9 +144,9 @@ class Series:
             self.close()
         self._last, url, stack = index, self.urls[index], self._stacks[index]
         if stack is None:
-            values = read_matlab(url, self._key)
-            self._check_shape(url, self._from_matlab(url, values.shape))
-            return values.transpose(self.content.from_matlab)
+            variable = self._variable(url)
+            self._check_shape(url, self._from_matlab(url, variable.shape))
+            return variable.whole(url).transpose(self.content.from_matlab)
         single = stack.shape == self.shape
         rows = stack.rows(0, stack.shape[0]) if single else stack.rows(start, stop)
         return rows.reshape(-1, *self.shape)

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
@@ -15,35 +15,30 @@ from numpy.lib import format as npy
 from hpcfwi import files, transfers
 from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError, RunError
-from hpcfwi.settings import nearest
+from hpcfwi.formats.stored import choose
 
 _LONGEST_HEADER = 10_240
 _BLOCK_BYTES = 16_000_000
+
+
+class Header(NamedTuple):
+    shape: tuple[int, ...]
+    fortran: bool
+    dtype: np.dtype[Any]
+    offset: int  # of the first value
 
 
 class Stack:
     """An array whose header has been read. Without `key`, an archive's `usual` array is taken."""
 
     def __init__(self, url: str, key: str | None = None, usual: Sequence[str] = ()) -> None:
-        self.url, self._member = url, ""
+        headers = read_headers(url)
+        name = choose(url, {name: header.shape for name, header in headers.items()}, key, usual)
+        self.url, self._member = url, name and f"{name}.npy"
+        self.shape, self._fortran, self.dtype, self._offset = headers[name]
         self._open: tuple[ExitStack, IO[bytes]] | None = None
-        with self._reading():
-            head, length = self._head(key, usual)
-            file = io.BytesIO(head)
-            first_version = npy.read_magic(file) == (1, 0)
-            header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
-            self.shape, self._fortran, self.dtype = header(file)
-            self._offset = file.tell()
-        if self.dtype.kind not in "fiu":
-            raise InputError(f"{url}: holds {self.dtype} values. Save an array of real numbers.")
         if min(self.shape, default=0) < 1:
             raise InputError(f"{url}: has shape {self.shape}, so it holds no samples. Add some.")
-        needed = self._offset + math.prod(self.shape) * self.dtype.itemsize
-        if length < needed:
-            raise InputError(
-                f"{url}: is cut short. Its shape {self.shape} needs {needed:,} bytes, and it has "
-                f"{length:,}. Copy it again."
-            )
 
     def rows(self, start: int, stop: int) -> Array:
         """`array[start:stop]`. An archive is fastest when it is read from front to back."""
@@ -66,32 +61,9 @@ class Stack:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_open": None}
 
-    def _head(self, key: str | None, usual: Sequence[str]) -> tuple[bytes, int]:
-        """The array's first bytes, and its length."""
-        head = transfers.fetch(self.url, 0, _LONGEST_HEADER)
-        if not head.startswith(b"PK"):
-            return head, transfers.size_of(self.url) or 0
-        with files.opened(self.url) as file, zipfile.ZipFile(file) as archive:
-            names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
-            self._member = self._choose(names, key, usual) + ".npy"
-            with archive.open(self._member) as member:
-                return member.read(_LONGEST_HEADER), archive.getinfo(self._member).file_size
-
-    def _choose(self, names: list[str], key: str | None, usual: Sequence[str]) -> str:
-        if not names:
-            raise InputError(f"{self.url}: holds no NumPy array. Unpack it, or use numpy.savez.")
-        if key is not None and key not in names:
-            raise InputError(f"{self.url}: has no array {key!r}. {nearest(key, names)}")
-        likely = [key] if key else names if len(names) == 1 else [n for n in names if n in usual]
-        if len(likely) != 1:
-            raise InputError(
-                f"{self.url}: holds the arrays {', '.join(names)}. Set key to one of them."
-            )
-        return likely[0]
-
     def _values(self, first: int, last: int) -> Array:
         start, stop = (self._offset + index * self.dtype.itemsize for index in (first, last))
-        with self._reading():
+        with reading(self.url):
             if self._member:
                 content = transfers.retried(self.url, lambda: self._unpack(start, stop))
             else:
@@ -111,15 +83,57 @@ class Stack:
             self.close()
             raise
 
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        damage = zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError
-        try:
-            yield
-        except (InputError, RunError):
-            raise
-        except (ValueError, TypeError, EOFError, RuntimeError, *damage):
-            raise InputError(
-                f"{self.url}: is cut short or damaged, or is no NumPy file of numbers. Save it "
-                "with numpy.save."
-            ) from None
+
+def read_headers(url: str) -> dict[str, Header]:
+    """Of the arrays that hold real numbers. That of an `.npy` file has the empty name."""
+    with reading(url):
+        head = transfers.fetch(url, 0, _LONGEST_HEADER)
+        if head.startswith(b"PK"):
+            found = dict(_members(url))
+        else:
+            found = {"": _header(url, head, transfers.size_of(url) or 0)}
+    real = {name: header for name, header in found.items() if header.dtype.kind in "fiub"}
+    if found and not real:
+        dtype = found.popitem()[1].dtype
+        raise InputError(f"{url}: holds {dtype} values. Save an array of real numbers.")
+    return real
+
+
+@contextmanager
+def reading(url: str) -> Iterator[None]:
+    """Turn what NumPy and zipfile raise for a damaged file into an `InputError`."""
+    damage = zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError, EOFError
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except (ValueError, TypeError, RuntimeError, *damage):
+        raise InputError(
+            f"{url}: is cut short or damaged, or is no NumPy file of numbers. Save it with "
+            "numpy.save."
+        ) from None
+
+
+def _members(url: str) -> Iterator[tuple[str, Header]]:
+    with files.opened(url) as file, zipfile.ZipFile(file) as archive:
+        for entry in archive.infolist():
+            if entry.filename.endswith(".npy"):
+                with archive.open(entry) as member:
+                    head = member.read(_LONGEST_HEADER)
+                yield entry.filename.removesuffix(".npy"), _header(url, head, entry.file_size)
+
+
+def _header(url: str, head: bytes, length: int) -> Header:
+    file = io.BytesIO(head)
+    first_version = npy.read_magic(file) == (1, 0)
+    read = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
+    shape, fortran, dtype = read(file)
+    if min(shape, default=0) < 0:
+        raise ValueError
+    needed = file.tell() + math.prod(shape) * dtype.itemsize
+    if length < needed and not dtype.hasobject:
+        raise InputError(
+            f"{url}: is cut short. Its shape {shape} needs {needed:,} bytes, and it has "
+            f"{length:,}. Copy it again."
+        )
+    return Header(shape, fortran, dtype, file.tell())

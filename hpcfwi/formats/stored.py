@@ -1,7 +1,7 @@
 """Arrays that stay in their files until a part of them is asked for."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -13,8 +13,10 @@ from hpcfwi.errors import InputError
 from hpcfwi.settings import nearest
 
 BLOCK_BYTES = 8_000_000
+WINDOW_BYTES = 128_000_000
 
-USUAL_KEYS = "velocity", "vp", "vmodel", "svmodel", "traces", "volume", "data"
+MODEL_KEYS = "velocity", "vp", "vel", "model", "vmodel", "svmodel"
+TRACE_KEYS = "traces", "volume", "seismic"
 
 
 class Stored(NamedTuple):
@@ -33,6 +35,21 @@ class Stored(NamedTuple):
         """For a format that can only be read whole."""
         loaded = cache(load)
         return cls(shape or (1,), lambda start, stop: np.atleast_1d(loaded())[start:stop])
+
+    @classmethod
+    def windowed(cls, shape: tuple[int, ...], rows: Callable[[int, int], Array]) -> "Stored":
+        """For column-major files, where any read passes through the whole: it reads far ahead."""
+        ahead = WINDOW_BYTES // max(1, 8 * math.prod(shape[1:]))
+        first, held = 0, None
+
+        def from_window(start: int, stop: int) -> Array:
+            nonlocal first, held
+            if held is None or start < first or stop > first + len(held):
+                held = None  # makes room
+                first, held = start, rows(start, min(max(stop, start + ahead), shape[0]))
+            return held[start - first : stop - first]
+
+        return cls(shape, from_window)
 
     def blocks(self) -> Iterator[Array]:
         count = self.shape[0]
@@ -69,27 +86,34 @@ def choose(
     path: files.PathLike,
     shapes: Mapping[str, tuple[int, ...]],
     key: str | None,
-    usual: tuple[str, ...] = USUAL_KEYS,
+    usual: Sequence[str] = MODEL_KEYS + TRACE_KEYS,
 ) -> str:
     """`key`, or else the only array with a usual name, or the only one that is more than a list."""
     if not shapes:
-        raise InputError(f"{path}: holds no array of numbers. Check that it is the right file.")
-    if key is not None:
+        raise InputError(
+            f"{path}: holds no array of numbers. Save one outside any struct or group."
+        )
+    if key is not None and "" not in shapes:  # a format without names has only the empty one
         if key not in shapes:
             raise InputError(f"{path}: has no array {key!r}. {nearest(key, list(shapes))}")
         return key
-    tables = [name for name, shape in shapes.items() if math.prod(shape) > max(shape, default=1)]
-    for likely in (list(shapes), [name for name in shapes if name in usual], tables):
+    for likely in (
+        list(shapes),
+        [name for name in shapes if name.lower() in usual],
+        [name for name, shape in shapes.items() if math.prod(shape) > max(shape, default=1)],
+        [name for name in shapes if name.lower() == "data"],
+    ):
         if len(likely) == 1:
             return likely[0]
     raise InputError(f"{path}: holds the arrays {', '.join(shapes)}. Set key to one of them.")
 
 
 def open_array(
-    arrays: Mapping[str, Stored], path: str, key: str | None, usual: tuple[str, ...] = USUAL_KEYS
+    arrays: Mapping[str, Stored],
+    path: str,
+    key: str | None,
+    usual: Sequence[str] = MODEL_KEYS + TRACE_KEYS,
 ) -> Stored:
-    if list(arrays) == [""]:  # the format has no names
-        return arrays[""]
     return arrays[choose(path, {name: array.shape for name, array in arrays.items()}, key, usual)]
 
 

@@ -1,3 +1,4 @@
+import tracemalloc
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ import hpcfwi
 from hpcfwi import InputError
 from hpcfwi.cli import app
 from hpcfwi.formats.conversion import convert
+from tests.matlab_files import matlab_bytes
 from tests.segy_files import in_segyio, make_segy, make_volume, noise, with_holes
 from tests.support import layered
 
@@ -85,3 +87,19 @@ def test_refusals(tmp_path, target, options, message):
     with pytest.raises(InputError, match=message):
         convert(tmp_path / "a.npy", tmp_path / target, **options)
     assert len(list(tmp_path.iterdir())) == 1
+
+
+@pytest.mark.parametrize("source", ["a.npy", "a.mat"])
+def test_column_major_files_pass_in_windows(tmp_path, monkeypatch, source):
+    for name in ("stored.WINDOW_BYTES", "stored.BLOCK_BYTES", "numpy_files.BLOCK_BYTES"):
+        monkeypatch.setattr(f"hpcfwi.formats.{name}", 1_000_000 if "WINDOW" in name else 170_000)
+    monkeypatch.setattr("hpcfwi.formats.stacks._BLOCK_BYTES", 500_000)
+    values = np.asfortranarray(noise(500, 40, 100))
+    np.save(tmp_path / "a.npy", values)
+    (tmp_path / "a.mat").write_bytes(matlab_bytes("7.3", cube=values))
+    tracemalloc.start()
+    convert(tmp_path / source, tmp_path / "b.npy")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < values.nbytes / 2
+    assert np.array_equal(np.load(tmp_path / "b.npy"), values)

@@ -8,17 +8,22 @@ import scipy.io
 
 from hpcfwi import files
 from hpcfwi.errors import InputError
-from hpcfwi.formats.matlab import matlab_variables, read_matlab
+from hpcfwi.formats.matlab import open_matlab
+from hpcfwi.formats.stored import open_array
 from tests.matlab_files import matlab_bytes
 
 VALUES = np.arange(24.0).reshape(2, 3, 4)
+
+
+def read_matlab(path, key=None):
+    return open_array(open_matlab(str(path)), str(path), key).whole(str(path))
 
 
 @pytest.mark.parametrize("version", ["5", "7.3"])
 def test_both_versions_keep_matlabs_axes(anywhere, version):
     url = f"{anywhere}/a.mat"
     files.write_bytes(url, matlab_bytes(version, model=VALUES, dx=np.array([[10.0]])))
-    assert matlab_variables(url) == {"model": (2, 3, 4), "dx": (1, 1)}
+    assert open_matlab(url)["model"].shape == (2, 3, 4)
     assert np.array_equal(read_matlab(url), VALUES)
     assert read_matlab(url, "dx") == 10
 
@@ -56,5 +61,5 @@ def test_an_absurd_shape_is_refused_before_allocating(tmp_path):
     with h5py.File(buffer, "w") as group:
         group.create_dataset("vp", (10**6, 10**6), "f8", chunks=(10, 10))
     (tmp_path / "a.mat").write_bytes(buffer.getvalue())
-    with pytest.raises(InputError, match="over the limit"):
+    with pytest.raises(InputError, match="GB are at hand"):
         read_matlab(tmp_path / "a.mat")

@@ -4,11 +4,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import scipy.io
 
+import hpcfwi
 from hpcfwi import files
 from hpcfwi.errors import InputError
 from hpcfwi.formats import stacks
-from hpcfwi.formats.series import GATHERS, VELOCITY, Series
+from hpcfwi.formats.series import DENSITY, GATHERS, VELOCITY, Series
 
 VALUES = np.random.default_rng(0).integers(1500, 4500, (9, 4, 5))
 
@@ -69,3 +71,14 @@ def test_one_archive_gives_models_and_gathers(tmp_path):
     assert [Series([url], content).shape for content in (VELOCITY, GATHERS)] == [(4, 5), (2, 7, 3)]
     with pytest.raises(InputError, match="Did you mean vp"):
         Series([url], VELOCITY, "vpp")
+
+
+@pytest.mark.parametrize("ending", ["npz", "mat"])
+def test_each_reader_takes_its_own_array(tmp_path, ending):
+    url, model = f"{tmp_path}/a.{ending}", VALUES[0]
+    arrays = {"Vp": model, "rho": model // 2, "seismic": -model, "data": 0 * model, "dx": 10}
+    np.savez(url, **arrays) if ending == "npz" else scipy.io.savemat(url, arrays)
+    assert np.array_equal(Series([url], VELOCITY).read(range(1))[0], model)
+    assert np.array_equal(Series([url], DENSITY).read(range(1))[0], model // 2)
+    assert np.array_equal(hpcfwi.read_model(url), model)
+    assert np.array_equal(hpcfwi.read_traces(url).values, -model)

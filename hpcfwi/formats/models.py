@@ -13,7 +13,7 @@ from hpcfwi import files
 from hpcfwi.arrays import Array, finite_array
 from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.formats.model_traces import model_of, traces_of
-from hpcfwi.formats.raw import RAW, ByteOrder, RawType, fits_better, read_raw
+from hpcfwi.formats.raw import RAW, ByteOrder, RawType, other_folding, read_raw
 from hpcfwi.formats.registry import source_format, target_format
 from hpcfwi.formats.stored import MODEL_KEYS, Stream, open_array
 from hpcfwi.formats.traces import FileOptions, TraceFormat, TraceOptions
@@ -63,25 +63,31 @@ class GridFile(FileOptions):
             values = values.reshape(stored)
         check_grid(values, self.path)
         model = finite_array(values.T if reverse else values, self.path)
-        if was_flat and self.check_layout:
-            self._check_folding(values, model)
+        if self.check_layout:
+            self._check_picture(model, values if was_flat else None)
         return model
 
-    def _check_folding(self, stored: Array, model: Array) -> None:
+    def _check_picture(self, model: Array, folded: Array | None) -> None:
         """Any shape of the right size fits a flat file, so only the picture shows a wrong one."""
-        assert self.shape is not None
         order = f"order: {'xz' if self.order.startswith('z') else 'zx'}"
-        shape = f"shape: {list(self.shape[::-1])}"
-        if fits_better(stored.ravel(), stored.shape[-1], stored.shape[0]):
+        shape = f"shape: {list(model.shape[::-1])}"
+        evidence = None
+        if folded is not None:
+            evidence = other_folding(folded.ravel(), folded.shape[-1], folded.shape[0])
+        if evidence:
             problem = f"looks scrambled. Set {order}, or {shape}"
         elif _lies_on_its_side(model):
-            problem = f"grows along x, so it looks transposed. Set {order} and {shape}"
+            problem = f"grows along x and hardly with depth, so it looks transposed. Set {order}"
+            problem += f", perhaps with {shape}" if self.shape else ""
         else:
             return
-        raise InputError(
-            f"{self.path}: with shape {self.shape} as (z, x) and order {self.order}, the model "
-            f"{problem}. If it is right as it is, set check_layout: false."
+        message = (
+            f"{self.path}: with shape {model.shape} and order {self.order}, the model {problem}. "
+            "If it is right as it is, set check_layout: false."
         )
+        if evidence == "plain":
+            raise InputError(message)
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
 
 
 class VelocityFile(GridFile):
@@ -90,13 +96,6 @@ class VelocityFile(GridFile):
     def read(self, unit_key: str = "unit") -> Array:
         model = to_si(self.read_grid(), self.unit)
         check_velocities(model, self.path, unit_key)
-        if self.check_layout and _lies_on_its_side(model):
-            warnings.warn(
-                f"{self.path}: velocity grows along x and hardly with depth, so the model looks "
-                "transposed. Set the other order, or check_layout: false.",
-                AccuracyWarning,
-                stacklevel=2,
-            )
         return model
 
 
@@ -127,7 +126,7 @@ def read_model(
         key: The array to take from a file that holds several.
         unit: The file's unit: `m/s`, `km/s` or `ft/s`.
         options: `dtype` and `byte_order` of a raw file, the keys of `read_traces` for SEG-Y,
-            and `check_layout=False` for a model that only looks transposed.
+            and `check_layout=False` for a model that only looks scrambled or transposed.
     """
     settings = {"path": path, "shape": shape, "order": order, "key": key, "unit": unit}
     return VelocityFile.parse(settings | options).read()

@@ -88,22 +88,25 @@ def line_length(flat: Array, count: int) -> int | None:
     )
 
 
-def fits_better(flat: Array, given: int, other: int) -> bool:
-    """Whether values in a row form a picture in lines of `other` values, and not of `given`."""
+def other_folding(flat: Array, given: int, other: int) -> Literal["plain", "possible"] | None:
+    """How evident it is that values in a row form lines of `other` values, and not of `given`."""
     if given == other:
-        return False
+        return None
     flat = flat[: max(4_000_000 // other, 4 * given) * other].astype(np.float64)
-    # In a layered model, a shorter lag crosses fewer lines, and is smoother for that reason alone.
-    if _roughness(flat, other) < 0.5 * min(1, other / given) * _roughness(flat, given):
-        return True
     jumps = abs(np.diff(flat))
     ends = np.arange(other, len(flat), other)
     seams = jumps[ends[ends % given > 0] - 1]  # line ends of `other` within the lines of `given`
-    if len(seams) < 4:
-        return False
     only_at_ends = np.count_nonzero(jumps) == np.count_nonzero(jumps[ends - 1])
-    flat_layers = given % other > 0 and only_at_ends and seams.any()
-    return bool(flat_layers or np.quantile(seams, 0.1) > 3 * jumps.mean())
+    if given % other and only_at_ends and seams.any():  # flat layers
+        return "plain"
+    own, rival = _roughness(flat, given), _roughness(flat, other)
+    # In a layered model, a shorter lag crosses fewer lines, and is smoother for that reason alone.
+    if rival < 0.5 * min(1, other / given) * own:
+        # A pattern that repeats, such as a chequerboard, can line up at both lengths.
+        lines_up = own < 0.9 * min(_roughness(flat, given - 1), _roughness(flat, given + 1))
+        return "possible" if lines_up else "plain"
+    torn = len(seams) >= 4 and rival <= own and np.quantile(seams, 0.1) > 3 * jumps.mean()
+    return "possible" if torn else None
 
 
 def _roughness(flat: Array, lag: int) -> float:

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import scipy.io
@@ -97,7 +99,6 @@ def test_the_byte_order_of_a_raw_file_is_found(tmp_path, dtype, mark):
     [
         ((174, 500), "zx", "scrambled. Set order: xz"),
         ((500, 174), "xz", r"scrambled.* shape: \[174, 500\]"),
-        ((500, 174), "zx", "transposed"),
         ((174, 250), "xz", "dtype: float64"),
         (None, "zx", "give its shape"),
     ],
@@ -109,12 +110,26 @@ def test_a_wrong_guess_at_a_real_raw_file_is_refused(data, shape, order, message
 
 @pytest.mark.parametrize("shape", [(40, 72), (40, 80), (72, 40), (50, 50)])
 @pytest.mark.parametrize(("stored", "wrong"), [("zx", "xz"), ("xz", "zx")])
-def test_a_raw_file_in_the_other_order_is_refused(tmp_path, shape, stored, wrong):
+def test_a_raw_file_in_the_other_order_is_never_silent(tmp_path, shape, stored, wrong):
     hpcfwi.write_model(tmp_path / "m.bin", layered(shape), order=stored)
     assert np.array_equal(hpcfwi.read_model(tmp_path / "m.bin", shape, stored), layered(shape))
-    with pytest.raises(hpcfwi.InputError, match=f"Set order: {stored}"):
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises((hpcfwi.InputError, AccuracyWarning), match=f"Set order: {stored}"),
+    ):
         hpcfwi.read_model(tmp_path / "m.bin", shape, wrong)
     assert hpcfwi.read_model(tmp_path / "m.bin", shape, wrong, check_layout=False).shape == shape
+
+
+@pytest.mark.parametrize("shape", [(40, 80), (40, 60), (50, 50), (80, 40), (20, 200), (100, 1010)])
+@pytest.mark.parametrize("order", ["zx", "xz"])
+def test_test_models_without_layers_are_read_from_raw_files(tmp_path, shape, order):
+    z, x = np.indices(shape)
+    step, blocks, board = x >= shape[1] // 2, 3 * x // shape[1] % 2, (z // 5 + x // 5) % 2
+    for pattern in (step, step + z / 100, blocks, blocks + z / 100, board, x / shape[1], 0 * x):
+        model = (2000 + 1000 * pattern).astype("f4")
+        (model if order == "zx" else model.T).tofile(tmp_path / "m.bin")
+        assert np.array_equal(hpcfwi.read_model(tmp_path / "m.bin", shape, order), model)
 
 
 def test_a_transposed_array_gives_a_warning(tmp_path):

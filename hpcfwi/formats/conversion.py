@@ -1,18 +1,20 @@
 """One file to another format."""
 
+from collections.abc import Iterable
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from hpcfwi import files
+from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
 from hpcfwi.formats.descriptions import dimensions
 from hpcfwi.formats.models import Order, write_model
 from hpcfwi.formats.registry import source_format, target_format
 from hpcfwi.formats.seismic import write_traces, write_volume
 from hpcfwi.formats.sources import Source
-from hpcfwi.formats.stored import ArrayFormat, Stream, open_array
+from hpcfwi.formats.stored import ArrayFormat, Stream, choose, open_array
 from hpcfwi.formats.traces import TraceFormat
 from hpcfwi.formats.units import FASTEST, TO_SI, Unit, as_density, check_velocities, to_si
 from hpcfwi.formats.wells import convert_well
@@ -69,16 +71,21 @@ class Conversion(Source):
         if isinstance(target, ArrayFormat):
             return "arrays"
         beside = source.open(self.path)
-        if not {"spacing", "interval", "headers"} & beside.keys():
-            raise InputError(
-                f"{self.path}: may hold a model or traces. Give --spacing in m for a (z, x) model, "
-                "or --interval in s for (trace, sample)."
-            )
-        return "model" if "spacing" in beside else "traces"
+        if {"spacing", "interval", "headers"} & beside.keys():
+            return "model" if "spacing" in beside else "traces"
+        array = open_array(beside, self.path, self.key)
+        if _are_velocities(array.blocks()):
+            return "model"
+        if len(array.shape) < 3 and any((block < 0).any() for block in array.blocks()):
+            return "traces"
+        raise InputError(
+            f"{self.path}: may hold a model or traces. Give --spacing in m for a (z, x) model, "
+            "or --interval in s for (trace, sample)."
+        )
 
     def _holds_velocities(self) -> bool:
         traces = self.open()
-        if not all(b.min() >= _SLOWEST_MODEL and b.max() <= FASTEST for b in traces.blocks()):
+        if not _are_velocities(traces.blocks()):
             return False
         return not (traces.grid and traces.grid.is_volume) or bool(traces.grid.mask.all())
 
@@ -137,11 +144,8 @@ class Conversion(Source):
         assert isinstance(target, ArrayFormat)
         arrays = source.open(self.path)
         if self.key or not target.has_names or len(arrays) < 2:
-            arrays = {
-                self.key or (len(arrays) == 1 and min(arrays)) or "data": open_array(
-                    arrays, self.path, self.key
-                )
-            }
+            name = choose(self.path, {name: a.shape for name, a in arrays.items()}, self.key)
+            arrays = {name or self.key or "data": arrays[name]}
         if empty := [name for name, array in arrays.items() if 0 in array.shape]:
             raise InputError(f"{self.path}: {empty[0]} is empty. Set key to an array with values.")
         target.write(self.target, {n: Stream(a.shape, a.blocks()) for n, a in arrays.items()})
@@ -151,3 +155,7 @@ class Conversion(Source):
 def convert(source: files.PathLike, target: files.PathLike, /, **options: Any) -> dict[str, Any]:
     """Write `source` in the format that the name of `target` says, and say what was written."""
     return Conversion.parse(options | {"path": source, "target": target}).run()
+
+
+def _are_velocities(blocks: Iterable[Array]) -> bool:
+    return all(((block >= _SLOWEST_MODEL) & (block <= FASTEST)).all() for block in blocks)

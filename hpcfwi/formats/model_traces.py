@@ -29,11 +29,11 @@ def model_of(traces: Traces, shape: tuple[int, ...] | None = None) -> Array:
 
 def traces_of(model: Array, spacing: float | None, url: str) -> Traces:
     """By custom, the field for µs holds the depth step in mm."""
+    columns = Stored.of(np.moveaxis(model, 0, -1))
     if spacing is None:
-        raise InputError(f"{url}: needs the model's spacing for its headers. Give spacing, in m.")
+        return ArrayTraces(TraceOptions(path=url), columns)
     y, x = np.divmod(np.arange(model[0].size), model.shape[-1])
     scale = 100 if spacing * max(model.shape) < 2e7 else 1
     fields = {"cdp_x": np.rint(x * spacing * scale), "cdp_y": np.rint(y * spacing * scale)}
     options = TraceOptions(path=url, interval=spacing / 1000)
-    columns = Stored.of(np.moveaxis(model, 0, -1))
     return ArrayTraces(options, columns, fields={**fields, "coordinate_scalar": -scale})

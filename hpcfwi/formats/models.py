@@ -146,7 +146,7 @@ def write_model(
     Args:
         path: On disk or at an fsspec URL.
         model: Velocity in m/s, or density in kg/m³.
-        spacing: In m. SEG-Y and SU need it, and `.npz`, `.mat` and zarr keep it.
+        spacing: In m. SEG-Y, SU, `.npz`, `.mat` and zarr keep it.
         order: The file's axes, slowest first.
         key: The array's name in a format that has names.
         unit: The file's unit.

@@ -9,6 +9,7 @@ import zarr
 import hpcfwi
 from hpcfwi import InputError
 from hpcfwi.cli import app
+from hpcfwi.errors import AccuracyWarning
 from hpcfwi.formats.conversion import convert
 from tests.matlab_files import matlab_bytes
 from tests.segy_files import in_segyio, make_segy, make_volume, noise, with_holes
@@ -49,6 +50,21 @@ def test_a_volume_with_its_own_header_bytes(tmp_path):
     assert np.array_equal(hpcfwi.read_traces(tmp_path / "b.zarr").grid.mask, with_holes())
 
 
+@pytest.mark.parametrize("target", ["b.sgy", "b.su"])
+def test_arrays_become_traces_without_any_option(tmp_path, target):
+    for values, expected in ((layered(), layered().T), (noise(5, 9), noise(5, 9))):
+        np.save(tmp_path / "a.npy", values)
+        with pytest.warns(AccuracyWarning, match="without a sample interval"):
+            convert(tmp_path / "a.npy", tmp_path / target)
+        assert np.array_equal(in_segyio(tmp_path / target)[0], expected)
+        assert hpcfwi.read_traces(tmp_path / target).interval is None
+        convert(tmp_path / target, tmp_path / "c.npy")
+        assert np.array_equal(np.load(tmp_path / "c.npy"), values)
+    np.save(tmp_path / "a.npy", layered() / 1000)
+    with pytest.raises(InputError, match="may hold a model or traces"):
+        convert(tmp_path / "a.npy", tmp_path / target)
+
+
 def test_arrays_are_copied_unchanged(tmp_path):
     np.savez(tmp_path / "a.npz", gathers=noise(2, 3, 4, 5), count=np.int16(7))
     convert(tmp_path / "a.npz", tmp_path / "b.mat")
@@ -70,9 +86,6 @@ def test_real_text_traces_and_wells(data, tmp_path):
 @pytest.mark.parametrize(
     ("target", "options", "message"),
     [
-        ("b.sgy", {}, "may hold a model or traces"),
-        ("b.sgy", {"kind": "model"}, "Give spacing"),
-        ("b.sgy", {"kind": "traces"}, "Set interval"),
         ("b.xyz", {}, "End it with .npy"),
         ("a.npy", {}, "is the source too"),
         ("b.npy", {"unit": "km/s"}, "velocities span"),

@@ -80,6 +80,8 @@ def check_layout(file: IO[bytes], path: str, layout: Layout) -> None:
 
 def _other_sample_count(file: IO[bytes], layout: Layout) -> int | None:
     """A count that fits the file and finds the second trace's header where `layout` does not."""
+    if layout.fits and _likeness(file, layout, exact=False) >= 0.5:
+        return None
     likeness = _likeness(file, layout)
     stated = replace(layout, samples=layout.stated(file, 0, "samples"))
     if stated.fits and stated != layout:
@@ -94,10 +96,11 @@ def _other_sample_count(file: IO[bytes], layout: Layout) -> int | None:
     return next((other.samples for other in fitting if _likeness(file, other) >= 0.5), None)
 
 
-def _likeness(file: IO[bytes], layout: Layout) -> float:
-    """How much the second header repeats the first: both its zeros and its other bytes."""
+def _likeness(file: IO[bytes], layout: Layout, exact: bool = True) -> float:
+    """How much the second header repeats the first: its bytes, or only which of them are used."""
     first = layout.header(file, 0)
     if layout.traces < 2 or not 2 <= np.count_nonzero(first) < len(first):
         return 0
-    same = first == layout.header(file, 1)
+    second = layout.header(file, 1)
+    same = first == second if exact else (first > 0) == (second > 0)
     return float(same[first > 0].mean()) if same[first == 0].mean() > 0.9 else 0

@@ -1,6 +1,7 @@
 """SEG-Y and SU output, as IEEE floats under the headers of the input."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from typing import IO
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from hpcfwi import files
 from hpcfwi.arrays import Array
-from hpcfwi.errors import InputError
+from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.formats.segy import headers
 from hpcfwi.formats.segy.headers import FIELDS, FILE_HEADER_BYTES, TEXT_BYTES, FileHeader
 from hpcfwi.formats.segy.samples import IEEE
@@ -27,7 +28,7 @@ _TEXT = {
 def write_segy(url: str, like: Traces, blocks: Iterable[Array]) -> None:
     """Big-endian, which every program reads."""
     header = FileHeader(bytes(like.file_header.content)) if like.file_header else _new_header()
-    samples, interval = like.shape[1], like.known_interval() * 1e6
+    samples, interval = like.shape[1], _interval(url, like)
     in_trace = headers.get(like.standard_headers(0, 1), FIELDS["interval"])[0] or interval
     unchanged = header.samples == samples and np.allclose([header["interval"], in_trace], interval)
     texts = (len(header.content) - FILE_HEADER_BYTES) // TEXT_BYTES
@@ -43,7 +44,7 @@ def write_segy(url: str, like: Traces, blocks: Iterable[Array]) -> None:
 
 def write_su(url: str, like: Traces, blocks: Iterable[Array]) -> None:
     """Big-endian, like Seismic Unix's portable (XDR) build and segyio's default."""
-    samples, interval = like.shape[1], like.known_interval() * 1e6
+    samples, interval = like.shape[1], _interval(url, like)
     if not _fits_short_fields(samples, interval):
         raise InputError(
             f"{url}: SU holds up to {_MOST} samples at a whole number of µs up to {_MOST}, not "
@@ -63,8 +64,21 @@ def _write(file: IO[bytes], like: Traces, blocks: Iterable[Array], fields: dict[
         start += len(block)
 
 
+def _interval(url: str, like: Traces) -> float:
+    """In µs, and zero if it is unknown."""
+    if like.interval is None:
+        warnings.warn(
+            f"{url}: is written without a sample interval, since none is known. Give interval in "
+            "s, or spacing in m for a model.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return (like.interval or 0) * 1e6
+
+
 def _short_fields(samples: int, interval: float) -> dict[str, int]:
-    values = {"samples": samples, "interval": round(interval)}
+    """An unknown interval leaves its field as it is."""
+    values = {"samples": samples, "interval": round(interval)} if interval else {"samples": samples}
     return {name: value if value <= _MOST else 0 for name, value in values.items()}
 
 

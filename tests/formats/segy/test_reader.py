@@ -156,3 +156,11 @@ def test_other_header_bytes_on_request(tmp_path):
         read_traces(tmp_path / "a.sgy", header_bytes={"iline": 9})
     with pytest.raises(InputError, match="within bytes 1 to 240"):
         read_traces(tmp_path / "a.sgy", header_bytes={"inline": 239})
+
+
+@pytest.mark.parametrize("stated", [0, 160])
+def test_sparse_or_stale_trace_headers_are_no_wrong_sample_count(tmp_path, stated):
+    shot, channel = np.divmod(np.arange(12), 4)
+    fields = {115: stated, 117: 0, 9: shot + 1, 13: channel + 1, 81: 1000 + 300 * channel}
+    path = make_segy(tmp_path / "a.sgy", noise(12, 50), fields)
+    assert np.array_equal(read_traces(path).values, noise(12, 50))

@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 from hpcfwi import files
 from hpcfwi.errors import InputError
 from hpcfwi.formats.stored import ArrayFormat
+from hpcfwi.formats.text import encoding_of
 from hpcfwi.formats.traces import TraceFormat
 
 FORMATS = {
@@ -24,7 +25,7 @@ FORMATS = {
 _MARKS = {b"\x93NUMPY": ".npy", b"PK\x03\x04": ".npz", b"MATLAB ": ".mat"}
 _ZARR_FILES = "zarr.json", ".zarray", ".zgroup"
 _SEGY_CODES = {bytes(pair) for code in range(1, 17) for pair in ((0, code), (code, 0))}
-_TEXT = re.compile(rb"(\xef\xbb\xbf)?(?=(?s:.*)\d[\s,;]+[-\d])[\t\r\n -~]+")
+_NUMBERS, _LETTER = re.compile(r"[0-9][\t ,;|]+[-+0-9]|~[VW]"), re.compile(r"[\t\r\n -~]")
 
 
 def suffix(url: str) -> str:
@@ -66,4 +67,6 @@ def _suffix_for_content(url: str) -> str:
     starts_with_card = head[:1] in (b"C", "C".encode("cp037"))
     if starts_with_card and head[3224:3226] in _SEGY_CODES:
         return ".sgy"
-    return ".txt" if _TEXT.fullmatch(head) else ".bin"
+    text = head.decode(encoding_of(head), errors="replace")
+    is_text = _NUMBERS.search(text) and len(_LETTER.findall(text)) > 0.95 * len(text)
+    return ".txt" if is_text else ".bin"

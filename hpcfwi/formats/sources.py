@@ -3,7 +3,6 @@
 from hpcfwi.formats.models import GridFile
 from hpcfwi.formats.registry import source_format, suffix
 from hpcfwi.formats.seismic import TraceFile
-from hpcfwi.formats.tables import read_table
 from hpcfwi.formats.text_traces import TEXT, holds_traces
 
 _TRACE_KEYS = "interval", "header_columns"
@@ -18,7 +17,7 @@ class Source(TraceFile, GridFile):
             return True
         if self.given(*_TRACE_KEYS) or source_format(self.path) is not TEXT:
             return False
-        return not holds_traces(read_table(self.path))
+        return not holds_traces(self.path)
 
     def given(self, *keys: str) -> bool:
         return not self.model_fields_set.isdisjoint(keys)

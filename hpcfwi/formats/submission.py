@@ -1,6 +1,5 @@
 """The competition's submission table: the odd columns of 70 × 70 maps, one row to a line."""
 
-import codecs
 import csv
 import io
 import re
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 from hpcfwi import files
 from hpcfwi.arrays import Array, finite_array
 from hpcfwi.errors import InputError
+from hpcfwi.formats.text import encoding_of
 
 ROWS = 70
 HEADER = "oid_ypos", *(f"x_{column}" for column in range(1, 70, 2))
@@ -58,20 +58,13 @@ def read_submission(path: files.PathLike) -> Iterator[tuple[str, Array]]:
 
 
 def _lines(path: files.PathLike, file: IO[bytes]) -> Iterator[tuple[int, str]]:
-    text = io.TextIOWrapper(file, _encoding(file), errors="replace")
+    encoding = encoding_of(file.read(4))
+    file.seek(0)
+    text = io.TextIOWrapper(file, encoding, errors="replace")
     for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
         if len(line) == _LONGEST_LINE:
             raise InputError(f"{path}: line {number} is too long for a submission. Check the file.")
         yield number, line.replace("\ufeff", "").replace("\x1a", "")
-
-
-def _encoding(file: IO[bytes]) -> str:
-    start = file.read(4)
-    file.seek(0)
-    marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16"}
-    marks |= {codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_BE: "utf-16"}
-    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(start.find(0), "utf-8")
-    return next((name for mark, name in marks.items() if start.startswith(mark)), unmarked)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -75,10 +75,8 @@ def read_table(path: files.PathLike) -> Table:
 
 
 def parse_table(text: str, path: str) -> Table:
-    lines = [
-        line for line in _join_quoted(numbered(text, path)) if not _FILLER.fullmatch(line.text)
-    ]
-    rows = [line for line in lines if not _COMMENT.match(line.text)]
+    lines = _join_quoted(numbered(text, path))
+    rows = only_rows(lines)
     sample = _sample(rows)
     delimiter = max(_DELIMITERS, key=lambda each: _fit(sample, each))
     width, numeric = _shape([split(line.text, delimiter) for line in sample])
@@ -90,16 +88,17 @@ def parse_table(text: str, path: str) -> Table:
         )
     rows = rows[first:]
     above = [line.text for line in lines if line.number < rows[0].number]
+    above = [text for text in above if not _FILLER.fullmatch(text)]
     names, units = _header(above, delimiter, width)
-    mark = decimal_mark(_all_cells(rows, delimiter, len(names), path))
+    mark = decimal_mark(cell for row in rows for cell in cells_of(row, delimiter, len(names), path))
     return Table(path, names, units, rows, delimiter, mark, "\n".join(above))
 
 
-def numbered(text: str, path: str) -> list[Line]:
+def numbered(text: str, path: str, first: int = 1) -> list[Line]:
     """The lines that are not blank."""
     if text.count("\n") > MOST_LINES:
         raise InputError(f"{path}: has over {MOST_LINES:,} lines. Split it.")
-    lines = [Line(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = [Line(n, line) for n, line in enumerate(text.split("\n"), first) if line.strip()]
     for line in lines:
         if len(line.text) > LONGEST_LINE:
             raise InputError(
@@ -107,6 +106,27 @@ def numbered(text: str, path: str) -> list[Line]:
                 "with one row on each line."
             )
     return lines
+
+
+def only_rows(lines: list[Line]) -> list[Line]:
+    """Without comments, and without lines of delimiters or dashes."""
+    return [
+        line for line in lines if not (_FILLER.fullmatch(line.text) or _COMMENT.match(line.text))
+    ]
+
+
+def cells_of(row: Line, delimiter: str, width: int, path: str) -> list[str]:
+    """The cells of a row, which must fill `width` columns."""
+    cells = split(row.text, delimiter)
+    if not _used(cells) <= width <= len(cells):
+        remedy = "Give every row one value for each column, with NaN in the gaps"
+        if delimiter == "," and len(cells) > width:
+            remedy = "If its numbers hold commas, part the columns with semicolons"
+        raise InputError(
+            f"{path}, line {row.number}: {row.text.strip()!r:.60} fills {len(cells)} of the "
+            f"table's {width} columns. {remedy}."
+        )
+    return cells
 
 
 def split(text: str, delimiter: str) -> list[str]:
@@ -213,20 +233,6 @@ def _titles(text: str, delimiter: str, width: int) -> list[str]:
     words = [quoted or bare for quoted, bare in _SPACED_TITLE.findall(text)]
     choices = words, re.split(r"\s{2,}|\t", text.strip())
     return next((titles for titles in choices if len(titles) == width), [text])
-
-
-def _all_cells(rows: list[Line], delimiter: str, width: int, path: str) -> Iterator[str]:
-    for row in rows:
-        cells = split(row.text, delimiter)
-        if not _used(cells) <= width <= len(cells):
-            remedy = "Give every row one value for each column, with NaN in the gaps"
-            if delimiter == "," and len(cells) > width:
-                remedy = "If its numbers hold commas, part the columns with semicolons"
-            raise InputError(
-                f"{path}, line {row.number}: {row.text.strip()!r:.60} fills {len(cells)} of the "
-                f"table's {width} columns. {remedy}."
-            )
-        yield from cells
 
 
 def _used(cells: list[str]) -> int:

@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from hpcfwi import files
 from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
 from hpcfwi.formats.array_traces import ArrayTraces
+from hpcfwi.formats.las import is_las
 from hpcfwi.formats.numerals import to_number
 from hpcfwi.formats.stored import Stored
-from hpcfwi.formats.tables import Line, Table, read_table, split
+from hpcfwi.formats.tables import Line, Table, cells_of, numbered, only_rows, parse_table, split
+from hpcfwi.formats.text import Piece, pieces
 from hpcfwi.formats.traces import TraceFormat, TraceOptions, Traces
 
 _FEWEST_COLUMNS = 12
@@ -23,29 +26,60 @@ _THOUSANDS, _SMALL = re.compile(r"-?[1-9]\d{0,2}(\.\d{3})+"), re.compile(r"-?[1-
 _TIME_TITLE = re.compile(r"t|time.*|twt.*|sample|depth|z", re.IGNORECASE)
 
 
+class _Grid:
+    """The numbers of a table of any length. Its first piece shows how the rest is laid out."""
+
+    def __init__(self, url: str) -> None:
+        self.table = table = _with_titles(parse_table(next(pieces(url))[1], url))
+        self.width = len(table.names)
+        self._pieces, leading, lines = [], [], []
+        columns = min(4, self.width - 1)
+        for piece, text in pieces(url):
+            if rows := self._rows(piece, text):
+                self._pieces.append(piece)
+                leading.append(np.array([_numbers(table, row, slice(columns)) for row in rows]))
+                lines.append(np.array([row.number for row in rows]))
+        self.leading, self.lines = np.concatenate(leading), np.concatenate(lines)
+        self._starts = np.cumsum([0, *map(len, lines)])
+
+    def columns_from(self, first: int) -> Stored:
+        columns = slice(first, self.width)
+
+        @lru_cache(1)
+        def values(piece: Piece) -> Array:
+            rows = self._rows(piece, piece.read())
+            return np.array([_numbers(self.table, row, columns) for row in rows])
+
+        def rows(start: int, stop: int) -> Array:
+            spans = zip(self._pieces, self._starts, self._starts[1:], strict=False)
+            parts = [(p, top) for p, top, end in spans if top < stop and start < end]
+            return np.concatenate([values(p)[max(start - top, 0) : stop - top] for p, top in parts])
+
+        return Stored((len(self.lines), self.width - first), rows)
+
+    def _rows(self, piece: Piece, text: str) -> list[Line]:
+        rows = only_rows(numbered(text, piece.url, piece.first_line))
+        return [row for row in rows if row.number >= self.table.rows[0].number]
+
+
 def open_text(options: TraceOptions) -> Traces:
-    table = _with_titles(read_table(options.path))
-    count, width = len(table.rows), len(table.names)
+    grid = _Grid(options.path)
+    table, leading, width = grid.table, grid.leading, grid.width
     if width == 1:
-        return ArrayTraces(options, Stored.of(table.numbers(0)))
+        return ArrayTraces(options, Stored.of(grid.columns_from(0).whole(table.path).T))
     _check_thousands(table)
-    leading = np.array([_numbers(table, row, slice(min(4, width - 1))) for row in table.rows])
     skipped = options.header_columns
     if skipped is None:
         _check_orientation(table, leading[:, 0])
-        names = _leading_fields(table, leading)
+        names = _leading_fields(grid)
         skipped = len(names) + 2 * _are_coordinates(leading[:, len(names) : len(names) + 2])
     elif skipped < width:
         names = _LEADING_FIELDS[min(skipped, 2)]
         names = names if _are_whole(leading[:, : len(names)]) else ()
     else:
         raise InputError(f"{table.path}: has only {width} columns. Lower header_columns.")
-
-    def rows(start: int, stop: int) -> Array:
-        return np.array([_numbers(table, r, slice(skipped, width)) for r in table.rows[start:stop]])
-
     fields = {name: leading[:, column] for column, name in enumerate(names)}
-    return ArrayTraces(options, Stored((count, width - skipped), rows), fields=fields)
+    return ArrayTraces(options, grid.columns_from(skipped), fields=fields)
 
 
 def write_text(url: str, like: Traces, blocks: Iterable[Array]) -> None:
@@ -64,9 +98,12 @@ def write_text(url: str, like: Traces, blocks: Iterable[Array]) -> None:
             start += len(block)
 
 
-def holds_traces(table: Table) -> bool:
+def holds_traces(url: str) -> bool:
     """As opposed to well logs or checkshots."""
-    table = _with_titles(table)
+    _, text = next(pieces(url))
+    if is_las(text):
+        return False
+    table = _with_titles(parse_table(text, url))
     if table.names[0]:
         return bool(_TRACE_TITLE.fullmatch(table.names[0]))
     return len(table.names) >= _FEWEST_COLUMNS
@@ -83,7 +120,7 @@ def _with_titles(table: Table) -> Table:
 
 
 def _numbers(table: Table, row: Line, columns: slice) -> Array:
-    cells = split(row.text, table.delimiter)[columns]
+    cells = cells_of(row, table.delimiter, len(table.names), table.path)[columns]
     if table.mark == "point":
         with contextlib.suppress(ValueError):
             return np.array(cells, float)
@@ -93,8 +130,9 @@ def _numbers(table: Table, row: Line, columns: slice) -> Array:
         raise InputError(f"{table.path}, line {row.number}: {error}.") from None
 
 
-def _leading_fields(table: Table, leading: Array) -> tuple[str, ...]:
+def _leading_fields(grid: _Grid) -> tuple[str, ...]:
     """What the first columns hold, by their titles or else by how their numbers step."""
+    table, leading = grid.table, grid.leading
     titles = tuple(name.lower() for name in table.names)
     whole = np.isfinite(leading[:, :2]).all(axis=1)
     if {"inline", "crossline"} <= set(titles):
@@ -105,27 +143,34 @@ def _leading_fields(table: Table, leading: Array) -> tuple[str, ...]:
         names = titles[:2]
     else:
         names = _LEADING_FIELDS[_number_columns(leading[whole])]
-    for row, numbers in zip(table.rows, leading[:, : len(names)], strict=True):
-        if not _are_whole(numbers):
-            raise InputError(
-                f"{table.path}, line {row.number}: lacks a whole line number. Fill it in, or set "
-                "header_columns."
-            )
+    if (broken := ~_is_whole(leading[:, : len(names)]).all(axis=1)).any():
+        raise InputError(
+            f"{table.path}, line {grid.lines[broken.argmax()]}: lacks a whole line number. Fill "
+            "it in, or set header_columns."
+        )
     return names
 
 
 def _number_columns(leading: Array) -> int:
     """2 for an inline and a crossline, 1 for a trace number, and 0 if samples come first."""
     pairs = leading[:, :2]
-    if pairs.shape[1] == 2 and _are_whole(pairs) and (pairs > 0).all() and len(pairs) > 1:
-        steps = np.diff(pairs, axis=0)
-        usual = np.median(steps, axis=0)
-        if usual.any() and (steps == usual).all(axis=1).mean() >= 0.5:
-            return 2
+    if pairs.shape[1] == 2 and len(pairs) > 1 and _are_whole(pairs) and _are_line_numbers(pairs):
+        return 2
     steps = np.diff(leading[:, 0])
     return int(
         len(steps) > 1 and _are_whole(leading[:, 0]) and steps[0] != 0 and np.ptp(steps) == 0
     )
+
+
+def _are_line_numbers(pairs: Array) -> bool:
+    """They step evenly; or they never repeat, and lie close together as no amplitudes do."""
+    steps = np.diff(pairs, axis=0)
+    usual = np.median(steps, axis=0)
+    if usual.any() and (steps == usual).all(axis=1).mean() >= 0.5:
+        return bool(pairs.min() > 0 or len(pairs) > 2)
+    distinct = len(np.unique(pairs, axis=0)) == len(pairs)
+    close = (np.ptp(pairs, axis=0) + 1).prod() <= 10 * len(pairs) or abs(steps).max() <= 2
+    return len(pairs) >= 8 and distinct and bool(close and pairs.min() >= 0)
 
 
 def _check_thousands(table: Table) -> None:
@@ -154,7 +199,11 @@ def _check_orientation(table: Table, first: Array) -> None:
 
 
 def _are_whole(values: Array) -> bool:
-    return bool(((values == np.round(values)) & (abs(values) < 2**31)).all())
+    return bool(_is_whole(values).all())
+
+
+def _is_whole(values: Array) -> Array:
+    return (values == np.round(values)) & (abs(values) < 2**31)
 
 
 def _are_coordinates(values: Array) -> bool:

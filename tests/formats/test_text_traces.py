@@ -57,3 +57,32 @@ def test_bad_text_is_refused(tmp_path, content, message):
     (tmp_path / "a.txt").write_text(content)
     with pytest.raises(InputError, match=message):
         read_traces(tmp_path / "a.txt").read()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_a_long_file_is_read_in_pieces(tmp_path, monkeypatch, encoding, newline):
+    monkeypatch.setattr("hpcfwi.formats.text._PIECE", 1024)
+    samples = np.random.default_rng(0).integers(-999, 999, (150, 12))
+    content = "Línea 7\n" + text([[7, 20 + k, *row] for k, row in enumerate(samples)]) + "# end\n"
+    (tmp_path / "a.dat").write_bytes(content.replace("\n", newline).encode(encoding))
+    traces = read_traces(tmp_path / "a.dat")
+    assert np.array_equal(traces.values, samples)
+    assert np.array_equal(traces.take([140, 3, 77]), samples[[140, 3, 77]])
+    (tmp_path / "a.dat").write_bytes((content + "7\t1\n").replace("\n", newline).encode(encoding))
+    with pytest.raises(InputError, match="line 153"):
+        read_traces(tmp_path / "a.dat")
+
+
+@pytest.mark.parametrize(
+    "pairs",
+    [
+        [(0, k) for k in range(9)],
+        [(7, k) for k in (1, 2, 4, 7, 8, 12, 14, 19, 22)],
+        [(100 + k // 3, 300 + k % 3) for k in (4, 0, 7, 2, 8, 1, 6, 3, 5)],
+    ],
+    ids=["from zero", "with gaps", "shuffled"],
+)
+def test_line_numbers_are_never_taken_for_samples(tmp_path, pairs):
+    (tmp_path / "a.txt").write_text(text([[*pair, *SAMPLES[1]] for pair in pairs]))
+    assert read_traces(tmp_path / "a.txt").values.tolist() == [SAMPLES[1]] * 9

@@ -43,6 +43,10 @@ def checkshots_of(logs: Logs) -> Checkshots:
     if len(pairs) < 2:
         raise InputError(f"{path}: has fewer than two pairs of depth and time. Give more.")
     depth, time = pairs.T
+    if np.median(time) < 0:
+        raise InputError(
+            f"{path}: its times are negative. Give depth and time as positive downward."
+        )
     unit = time_curve.unit or ("ms" if time.max() > _LONGEST_TIME else "s")
     time = time * time_curve._replace(unit=unit).factor(path)
     wrong = (np.diff(depth) <= 0) | (np.diff(time) <= 0)

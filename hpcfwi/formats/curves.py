@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from hpcfwi.errors import InputError
 from hpcfwi.formats.tables import Table
+from hpcfwi.formats.units import FOOT
 from hpcfwi.settings import nearest
-
-FOOT = 0.3048
 
 _SPELLINGS = (
     (r"[µμ]|micro", "u"),
@@ -24,6 +23,7 @@ _SPELLINGS = (
     (r"³", "3"),
     (r"[\W_]", ""),
 )
+_VERSION = re.compile(r"(edit(ed)?|ed|final|fin|merged?|spliced?|despiked?|raw|log)$")
 
 
 class Quantity(NamedTuple):
@@ -44,7 +44,7 @@ VELOCITY = Quantity(
 )
 SONIC = Quantity(
     "sonic",
-    "dt dtc dtco dtp dt4p dtcomp ac sonic psonic slowness dt24 dtl dtln dtlf dt35 son",
+    "dt dtc dtco dtp dt4p dtcomp ac sonic psonic slowness dt24 dtl dtln dtlf dt35 son dtcm dtcr delt",
     {"us/m": 1e-6, "us/ft": 1e-6 / FOOT, "uspf": 1e-6 / FOOT, "ms/m": 1e-3, "s/km": 1e-3, "s/m": 1},
 )
 DENSITY = Quantity(
@@ -55,6 +55,7 @@ DENSITY = Quantity(
 )
 TWO_WAY_TIME = Quantity("time", "twt twtt twowaytime twowaytraveltime time", {"s": 1, "ms": 1e-3})
 ONE_WAY_TIME = Quantity("time", "owt owtt onewaytime onewaytraveltime", {"s": 2, "ms": 2e-3})
+_LOGS = SONIC, VELOCITY, DENSITY
 
 
 class Curve(NamedTuple):
@@ -91,8 +92,10 @@ def find(table: Table, quantities: list[Quantity], chosen: str | None = None) ->
     for order, quantity in enumerate(quantities):
         for column, (title, stated) in enumerate(zip(table.names, table.units, strict=True)):
             name, unit = _part(title, quantity)
-            if name in quantity.names.split():
-                rank = order, quantity.names.split().index(name), column
+            usual = quantity.names.split()
+            stem = name if name in usual or quantity not in _LOGS else _VERSION.sub("", name)
+            if stem in usual:
+                rank = stem != name, order, usual.index(stem), column
                 found.append((rank, Curve(column, title, stated or unit, quantity)))
     return [curve for _, curve in sorted(found)]
 

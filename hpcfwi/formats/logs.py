@@ -137,12 +137,15 @@ class Logs:
     def _evident_unit(self, curve: Curve, usual: float) -> str:
         if curve.quantity is DENSITY:
             return "g/cm3" if usual < 30 else "kg/m3"
-        if curve.quantity is SONIC:  # 150 may be a fast rock in µs/m or a slow one in µs/ft
-            return ""
-        if usual < 30:
+        if curve.quantity is SONIC:  # 200 may be a fast rock in µs/m or a slow one in µs/ft
+            unit = "us/ft" if 40 < usual < 140 else "us/m" if 240 < usual < 700 else ""
+        elif usual < 30:
             return "km/s"
-        self.warn(f"{curve.name} has no unit, and is read as m/s. State its unit")
-        return "m/s"
+        else:
+            unit = "m/s"
+        if unit:
+            self.warn(f"{curve.name} has no unit, and is read as {unit}. State its unit")
+        return unit
 
     def _to_si(self, values: Array | float, curve: Curve) -> Array | float:
         scaled = values * curve.factor(self.table.path)

@@ -13,7 +13,16 @@ from hpcfwi import files
 from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
 from hpcfwi.formats.checkshots import checkshots_of
-from hpcfwi.formats.curves import DENSITY, ONE_WAY_TIME, SONIC, TWO_WAY_TIME, VELOCITY, find
+from hpcfwi.formats.curves import (
+    DENSITY,
+    ONE_WAY_TIME,
+    SONIC,
+    TWO_WAY_TIME,
+    VELOCITY,
+    Quantity,
+    find,
+    unit_factor,
+)
 from hpcfwi.formats.las import format_las
 from hpcfwi.formats.logs import USUAL_NULLS, Logs
 
@@ -93,9 +102,27 @@ def _well(
 ) -> Well:
     depths = logs.depth(logs.depth_curve(depth))
     rows = np.argsort(depths, kind="stable")[: np.isfinite(depths).sum()]
-    found = find(logs.table, [SONIC, VELOCITY], velocity), find(logs.table, [DENSITY], density)
+
+    def log(key: str, quantities: list[Quantity], chosen: str | None) -> Array | None:
+        if curve := logs.best(find(logs.table, quantities, chosen)):
+            return logs.rock_property(curve)[rows]
+        titles = zip(logs.table.names, logs.table.units, strict=True)
+        # MS/M is far more often a conductivity than a slowness.
+        alike = [
+            n
+            for n, u in titles
+            if any(unit_factor(u, q) for q in quantities) and u.lower() != "ms/m"
+        ]
+        if alike:
+            logs.warn(
+                f"no curve has a usual name for {key}. If one of {', '.join(alike):.200} holds it, "
+                f"pass its name as {key}="
+            )
+        return None
+
     speeds, densities = (
-        logs.rock_property(curve)[rows] if curve else None for curve in map(logs.best, found)
+        log("velocity", [SONIC, VELOCITY], velocity),
+        log("density", [DENSITY], density),
     )
     return Well(depths[rows], speeds, densities, _name(logs))
 

@@ -36,6 +36,7 @@ def test_describing(tmp_path, text):
         ("all depths in feet\n0 0\n1000 0.3\n", "Name the columns"),
         ("0 0 0\n300 300 0.3\n", "Name the columns"),
         ("MD (m),TWT (h)\n0,0\n300,0.3\n", "unknown unit 'h'"),
+        ("TVDSS (m),TWT (ms)\n-300,-300\n-600,-500\n", "positive downward"),
         ("300 0.3\n", "fewer than two"),
     ],
 )

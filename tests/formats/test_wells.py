@@ -83,12 +83,26 @@ def test_an_undeclared_null_is_a_gap_with_a_warning(read):
         (las(ROWS + "-999.25 250 2500"), "have no depth"),
         (las("1 400 300", ["DEPT.M", "DT.US/M", "DT.US/M"]), "several curves are named DT"),
         ("depth,vp (m/s)\n1,2000", "read as metres"),
+        (las(curves=["DEPT.M", "XYZ.US/M", "RHOB."]), "If one of XYZ holds it"),
         ("depth (m),vp\n1,2000", "read as m/s"),
     ],
 )
 def test_doubts_are_reported(read, text, message):
     with pytest.warns(AccuracyWarning, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(("sonic", "unit"), [(100, "us/ft"), (100 / 0.3048, "us/m")])
+def test_a_sonic_that_fits_one_unit_needs_none(read, sonic, unit):
+    with pytest.warns(AccuracyWarning, match=f"read as {unit}"):
+        assert read(f"MD (m),DT\n1,{sonic}\n").velocity == pytest.approx([3048])
+
+
+def test_edited_curves_count_where_there_are_no_others(read):
+    assert np.allclose(logs(read(las(curves=["DEPT.M", "DT_EDIT.US/M", "RHOB_FINAL."]))), LOGS)
+    assert read(las("1 400 250", ["DEPT.M", "DT_RAW.US/M", "AC.US/M"])).velocity == pytest.approx(
+        4000
+    )
 
 
 def test_curves_and_units_can_be_chosen(read):
@@ -109,7 +123,7 @@ def test_curves_and_units_can_be_chosen(read):
         (las("1 4OO 2000"), "line 12, column DT: '4OO' is no number"),
         (las("1 400 2.3"), "RHOB is about 2.3 K/M3, which looks like g/cm3"),
         (las("1 70 2300"), "DT is about 70 US/M, which looks like us/ft"),
-        (las(curves=["DEPT.M", "DT.", "RHOB."]), "DT has no unit"),
+        (las("1 200 2300", ["DEPT.M", "DT.", "RHOB."]), "DT has no unit"),
         (las(curves=["DEPT.S", *CURVES[1:]]), "unknown unit 'S'"),
         (las("-999.25 400 2000"), "only gaps"),
         (las() + las(), "second set of logs"),

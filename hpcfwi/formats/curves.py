@@ -44,7 +44,7 @@ VELOCITY = Quantity(
 )
 SONIC = Quantity(
     "sonic",
-    "dt dtc dtco dtp dt4p dtcomp ac sonic psonic slowness dt24 dtl dtln dtlf dt35 son dtcm dtcr delt",
+    "dt dtc dtco dtp dt4p dtcomp ac sonic psonic slowness dt24 dtl dtln dtlf dt35 son dtcm delt",
     {"us/m": 1e-6, "us/ft": 1e-6 / FOOT, "uspf": 1e-6 / FOOT, "ms/m": 1e-3, "s/km": 1e-3, "s/m": 1},
 )
 DENSITY = Quantity(

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
@@ -10,7 +11,7 @@ import numpy as np
 
 from hpcfwi import files
 from hpcfwi.arrays import Array
-from hpcfwi.errors import InputError
+from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.formats.array_traces import ArrayTraces
 from hpcfwi.formats.las import is_las
 from hpcfwi.formats.numerals import to_number
@@ -73,6 +74,8 @@ def open_text(options: TraceOptions) -> Traces:
         _check_orientation(table, leading[:, 0])
         names = _leading_fields(grid)
         skipped = len(names) + 2 * _are_coordinates(leading[:, len(names) : len(names) + 2])
+        if not skipped:
+            _warn_if_numbered(table, leading[:, :2])
     elif skipped < width:
         names = _LEADING_FIELDS[min(skipped, 2)]
         names = names if _are_whole(leading[:, : len(names)]) else ()
@@ -164,13 +167,25 @@ def _number_columns(leading: Array) -> int:
 
 def _are_line_numbers(pairs: Array) -> bool:
     """They step evenly; or they never repeat, and lie close together as no amplitudes do."""
+    if pairs.min() < 0 or not pairs[:, 1].any():  # zeros are the muted top of numbered traces
+        return False
     steps = np.diff(pairs, axis=0)
     usual = np.median(steps, axis=0)
     if usual.any() and (steps == usual).all(axis=1).mean() >= 0.5:
         return bool(pairs.min() > 0 or len(pairs) > 2)
     distinct = len(np.unique(pairs, axis=0)) == len(pairs)
     close = (np.ptp(pairs, axis=0) + 1).prod() <= 10 * len(pairs) or abs(steps).max() <= 2
-    return len(pairs) >= 8 and distinct and bool(close and pairs.min() >= 0)
+    return len(pairs) >= 8 and distinct and bool(close)
+
+
+def _warn_if_numbered(table: Table, pairs: Array) -> None:
+    if _are_counts(pairs) and not _are_counts(_numbers(table, table.rows[0], slice(None))):
+        warnings.warn(
+            f"{table.path}: its first columns are read as samples, but may be line numbers. Set "
+            "header_columns to 2 if they are, or else to 0.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
 
 
 def _check_thousands(table: Table) -> None:
@@ -196,6 +211,10 @@ def _check_orientation(table: Table, first: Array) -> None:
             f"{table.path}: its first column looks like time, so its traces are columns. Save one "
             "trace on each line, or set header_columns if they are."
         )
+
+
+def _are_counts(values: Array) -> bool:
+    return _are_whole(values) and bool((values > 0).all())
 
 
 def _are_whole(values: Array) -> bool:

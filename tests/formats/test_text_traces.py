@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from hpcfwi import InputError, read_traces
+from hpcfwi.errors import AccuracyWarning
 
 ROWS = [[7, 20 + row, 0, 1.5 * row, -2.25, 4] for row in range(4)]
 SAMPLES = [row[2:] for row in ROWS]
@@ -86,3 +87,9 @@ def test_a_long_file_is_read_in_pieces(tmp_path, monkeypatch, encoding, newline)
 def test_line_numbers_are_never_taken_for_samples(tmp_path, pairs):
     (tmp_path / "a.txt").write_text(text([[*pair, *SAMPLES[1]] for pair in pairs]))
     assert read_traces(tmp_path / "a.txt").values.tolist() == [SAMPLES[1]] * 9
+
+
+def test_a_lone_numbered_trace_gives_a_warning(tmp_path):
+    (tmp_path / "a.txt").write_text(text(ROWS[:1]))
+    with pytest.warns(AccuracyWarning, match="may be line numbers"):
+        read_traces(tmp_path / "a.txt")

@@ -8,7 +8,7 @@ import numpy as np
 from hpcfwi import files
 from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
-from hpcfwi.formats.raw import RAW, decode_raw, line_length, oddness
+from hpcfwi.formats.raw import RAW, decode_raw, float_type, line_length, oddness
 from hpcfwi.formats.registry import source_format
 from hpcfwi.formats.shots import Shots, has_stations
 from hpcfwi.formats.sources import Source
@@ -52,17 +52,19 @@ def _describe_arrays(arrays: Mapping[str, Stored]) -> dict[str, Any]:
 
 
 def _describe_raw(source: Source) -> dict[str, Any]:
-    width = np.dtype(source.dtype).itemsize
     with files.opened(source.path) as file:
+        dtype = source.dtype or float_type(file)
+        width = np.dtype(dtype).itemsize
+        file.seek(0)
         content, size = file.read(_MOST_VALUES // 8 * width), file.seek(0, 2)
-    values = decode_raw(content[: len(content) // width * width], source.dtype, source.byte_order)
+    values = decode_raw(content[: len(content) // width * width], dtype, source.byte_order)
     if not size or size % width or oddness(values) > 3:
         raise InputError(
-            f"{source.path}: is in no format that hpcfwi knows, and is no raw {source.dtype}. Give "
+            f"{source.path}: is in no format that hpcfwi knows, and is no raw {dtype}. Give "
             "a file its format's ending, such as .sgy, .su or .las, or a raw model its dtype."
         )
     count, order = size // width, "big" if values.dtype.byteorder == ">" else "little"
-    facts = {"stored_as": f"{count} values of {source.dtype}, {order}-endian"}
+    facts = {"stored_as": f"{count} values of {dtype}, {order}-endian"}
     facts["values"] = _range([values]) + (" at the start" if count > len(values) else "")
     if line := line_length(values, count):
         lines = count // line

@@ -96,7 +96,8 @@ def _is_numeric(array: Any) -> bool:
     kind = array.attrs.get("MATLAB_class", "double")
     name = kind.decode() if isinstance(kind, bytes) else kind
     elsewhere = array.external or array.is_virtual
-    return name in _NUMBERS and "MATLAB_empty" not in array.attrs and not elsewhere
+    numbers = name in _NUMBERS and array.dtype.kind in "fiucV"  # V: MATLAB's complex numbers
+    return numbers and "MATLAB_empty" not in array.attrs and not elsewhere
 
 
 def _hdf5_rows(url: str, name: str, start: int, stop: int) -> Array:
@@ -110,7 +111,7 @@ def _hdf5_rows(url: str, name: str, start: int, stop: int) -> Array:
 
 def _real(url: str, name: str, values: Array) -> Array:
     if values.dtype.kind not in "fiu":
-        raise InputError(f"{url}: {name} holds no real numbers. If it is complex, save a part.")
+        raise InputError(f"{url}: {name} holds complex numbers. Save its real part.")
     return values
 
 

@@ -3,11 +3,11 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from hpcfwi import files
 from hpcfwi.arrays import Array, finite_array
@@ -23,6 +23,10 @@ from hpcfwi.settings import Count, Location, Positive, Settings
 Order = Literal["zx", "xz", "zyx", "xyz"]
 
 
+def _type_name(dtype: Any) -> Any:
+    return np.dtype(dtype).name if isinstance(dtype, type) else dtype
+
+
 class GridFile(FileOptions):
     """Where a gridded property is stored, and how."""
 
@@ -30,7 +34,7 @@ class GridFile(FileOptions):
 
     shape: tuple[Count, ...] | None = None
     order: Order = "zx"
-    dtype: RawType = "float32"
+    dtype: Annotated[RawType | None, BeforeValidator(_type_name)] = None
     byte_order: ByteOrder | None = None
     check_layout: bool = True
 

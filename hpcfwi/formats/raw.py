@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Literal
+from typing import IO, Literal
 
 import numpy as np
 
@@ -14,16 +14,19 @@ from hpcfwi.formats.stored import ArrayFormat, Stored, Stream, check_memory
 RawType = Literal["float32", "float64", "int16", "uint16", "int32"]
 ByteOrder = Literal["little", "big"]
 
+_FLOATS: tuple[RawType, RawType] = "float32", "float64"
+
 
 def read_raw(
     url: str,
     shape: tuple[int, ...],
-    dtype: RawType = "float32",
+    dtype: RawType | None = None,
     byte_order: ByteOrder | None = None,
 ) -> Array:
-    """The values in a row. Without `byte_order`, it is the one in which they make more sense."""
-    count, width = math.prod(shape), np.dtype(dtype).itemsize
+    """The values in a row. What is not given is taken to be that in which they make sense."""
     with files.opened(url) as file:
+        dtype = dtype or float_type(file)
+        count, width = math.prod(shape), np.dtype(dtype).itemsize
         size = file.seek(0, 2)
         if size != count * width:
             other = {2 * count: "int16", 4 * count: "float32", 8 * count: "float64"}.get(size)
@@ -35,6 +38,15 @@ def read_raw(
         check_memory(url, shape)
         file.seek(0)
         return decode_raw(file.read(), dtype, byte_order).astype(dtype)
+
+
+def float_type(file: IO[bytes]) -> RawType:
+    """float64 if the first values are those of rock in that type, and are not in float32."""
+    head = file.read(4096)
+    single, double = (decode_raw(head[: len(head) // 8 * 8], kind) for kind in _FLOATS)
+    with np.errstate(invalid="ignore"):
+        is_double = ((double > 0.01) & (double < 1e8)).all() and not (single > 0.01).all()
+    return "float64" if is_double else "float32"
 
 
 def decode_raw(content: bytes, dtype: RawType, byte_order: ByteOrder | None = None) -> Array:
@@ -97,7 +109,7 @@ def other_folding(flat: Array, given: int, other: int) -> Literal["plain", "poss
     ends = np.arange(other, len(flat), other)
     seams = jumps[ends[ends % given > 0] - 1]  # line ends of `other` within the lines of `given`
     only_at_ends = np.count_nonzero(jumps) == np.count_nonzero(jumps[ends - 1])
-    if given % other and only_at_ends and seams.any():  # flat layers
+    if given % other and only_at_ends and len(seams) >= 4 and seams.any():  # flat layers
         return "plain"
     own, rival = _roughness(flat, given), _roughness(flat, other)
     # In a layered model, a shorter lag crosses fewer lines, and is smoother for that reason alone.

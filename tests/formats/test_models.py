@@ -123,13 +123,22 @@ def test_a_raw_file_in_the_other_order_is_never_silent(tmp_path, shape, stored, 
 
 @pytest.mark.parametrize("shape", [(40, 80), (40, 60), (50, 50), (80, 40), (20, 200), (100, 1010)])
 @pytest.mark.parametrize("order", ["zx", "xz"])
-def test_test_models_without_layers_are_read_from_raw_files(tmp_path, shape, order):
+def test_models_without_layers_are_read_from_raw_files(tmp_path, shape, order):
     z, x = np.indices(shape)
     step, blocks, board = x >= shape[1] // 2, 3 * x // shape[1] % 2, (z // 5 + x // 5) % 2
     for pattern in (step, step + z / 100, blocks, blocks + z / 100, board, x / shape[1], 0 * x):
         model = (2000 + 1000 * pattern).astype("f4")
         (model if order == "zx" else model.T).tofile(tmp_path / "m.bin")
         assert np.array_equal(hpcfwi.read_model(tmp_path / "m.bin", shape, order), model)
+
+
+@pytest.mark.parametrize("model", [layered(), layered().astype("f8") * np.pi / 3])
+@pytest.mark.parametrize("dtype", ["<f8", ">f8"])
+def test_a_raw_file_of_doubles_needs_no_dtype(tmp_path, model, dtype):
+    model.astype(dtype).tofile(tmp_path / "m.bin")
+    for options in ({}, {"dtype": np.float64}):
+        result = hpcfwi.read_model(tmp_path / "m.bin", model.shape, **options)
+        assert np.array_equal(result, model.astype("f4"))
 
 
 def test_a_transposed_array_gives_a_warning(tmp_path):

@@ -87,7 +87,11 @@ class Conversion(Source):
         traces = self.open()
         if not _are_velocities(traces.blocks()):
             return False
-        return not (traces.grid and traces.grid.is_volume) or bool(traces.grid.mask.all())
+        try:
+            grid = traces.grid
+        except InputError:  # they can still be copied in file order
+            return False
+        return not (grid and grid.is_volume) or bool(grid.mask.all())
 
     def _model(self) -> dict[str, Any]:
         """Values are checked only if a unit is named, so that any property can be converted."""

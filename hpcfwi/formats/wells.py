@@ -15,6 +15,7 @@ from hpcfwi.errors import InputError
 from hpcfwi.formats.checkshots import checkshots_of
 from hpcfwi.formats.curves import (
     DENSITY,
+    DEPTH,
     ONE_WAY_TIME,
     SONIC,
     TWO_WAY_TIME,
@@ -141,6 +142,8 @@ def _name(logs: Logs) -> str:
 
 def _numeric_curves(logs: Logs) -> list[tuple[str, str, Array]]:
     """Name, unit and values, depth first."""
+    if logs.table.names == ["", ""] and _holds_checkshots(logs):
+        return list(zip(("MD", "TWT"), ("m", "s"), checkshots_of(logs), strict=True))
     table, depth = logs.table, logs.depth_curve()
     others = [column for column in range(len(table.names)) if column != depth.column]
     if text := [column for column in others if not table.is_numeric(column)]:
@@ -148,7 +151,8 @@ def _numeric_curves(logs: Logs) -> list[tuple[str, str, Array]]:
         others = [column for column in others if column not in text]
     values = logs.values(depth.column, *others)[:, np.isfinite(logs.depth(depth))]
     values[np.isin(values, USUAL_NULLS)] = np.nan
-    names = [depth.name, *(table.names[column] or f"CURVE{column + 1}" for column in others)]
+    first = depth.name if find(table, [DEPTH]) else "DEPTH"  # a table is read by its names
+    names = [first, *(table.names[column] or f"CURVE{column + 1}" for column in others)]
     units = [depth.unit, *(table.units[column] for column in others)]
     return list(zip(names, units, values, strict=True))
 

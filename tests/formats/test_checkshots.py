@@ -3,7 +3,7 @@ import pytest
 
 import hpcfwi
 from hpcfwi.errors import AccuracyWarning
-from hpcfwi.formats.wells import describe_well
+from hpcfwi.formats.wells import convert_well, describe_well
 
 
 @pytest.mark.parametrize(
@@ -26,6 +26,8 @@ def test_units_orders_and_repeats(tmp_path, text):
 def test_describing(tmp_path, text):
     (tmp_path / "td.txt").write_text(text)
     assert describe_well(tmp_path / "td.txt")["two-way time"] == "0 to 0.5 s"
+    convert_well(tmp_path / "td.txt", tmp_path / "td.csv")
+    assert np.allclose(hpcfwi.read_checkshots(tmp_path / "td.csv"), [[0, 600], [0, 0.5]])
 
 
 @pytest.mark.parametrize(

@@ -34,12 +34,15 @@ def segy_layout(file: IO[bytes], options: TraceOptions) -> tuple[Layout, FileHea
     byte_order = "<" if content[3224] and not content[3225] else ">"  # every format code is small
     header = FileHeader(content, byte_order)
     code = _sample_format(path, options.sample_format or header["format"])
-    header.content += _extended_text(file, path, header["text_headers"])
-    layout = Layout(len(header.content), 0, options.samples or header.samples, code, byte_order)
+    samples = options.samples or header.samples
+    layout = Layout(FILE_HEADER_BYTES, size - FILE_HEADER_BYTES, samples, code, byte_order)
+    # Before revision 1, the count of extended text headers was a place for anything.
+    if not (layout.fits and layout.stated(file, 0, "samples") == samples):
+        file.seek(FILE_HEADER_BYTES)
+        header.content += _extended_text(file, path, header["text_headers"])
+        layout = replace(layout, start=len(header.content), size=size - len(header.content))
     if header.is_revision_2:
         layout = _revision_2(path, layout, header, size)
-    else:
-        layout = replace(layout, size=size - layout.start)
     return replace(layout, samples=layout.samples or layout.stated(file, 0, "samples")), header
 
 

@@ -30,7 +30,8 @@ def write_segy(url: str, like: Traces, blocks: Iterable[Array]) -> None:
     header = FileHeader(bytes(like.file_header.content)) if like.file_header else _new_header()
     samples, interval = like.shape[1], _interval(url, like)
     in_trace = headers.get(like.standard_headers(0, 1), FIELDS["interval"])[0] or interval
-    unchanged = header.samples == samples and np.allclose([header["interval"], in_trace], interval)
+    same_interval = not interval or np.allclose([header["interval"], in_trace], interval)
+    unchanged = header.samples == samples and same_interval
     texts = (len(header.content) - FILE_HEADER_BYTES) // TEXT_BYTES
     header.update(format=IEEE, text_headers=texts, **_short_fields(samples, interval))
     if header.is_revision_2 or not _fits_short_fields(samples, interval):

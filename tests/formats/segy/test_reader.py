@@ -164,3 +164,8 @@ def test_sparse_or_stale_trace_headers_are_no_wrong_sample_count(tmp_path, state
     fields = {115: stated, 117: 0, 9: shot + 1, 13: channel + 1, 81: 1000 + 300 * channel}
     path = make_segy(tmp_path / "a.sgy", noise(12, 50), fields)
     assert np.array_equal(read_traces(path).values, noise(12, 50))
+
+
+def test_an_old_file_may_hold_anything_in_the_count_of_text_headers(tmp_path):
+    path = make_segy(tmp_path / "a.sgy", noise(12, 50), binary={3505: 0x4040})
+    assert np.array_equal(read_traces(path).values, noise(12, 50))

@@ -77,7 +77,7 @@ def oddness(values: Array) -> float:
     """It grows with wrong byte order, which makes integers large and exponents scattered."""
     with np.errstate(invalid="ignore"):
         sizes = np.abs(values[:: max(1, len(values) // 100_000)].astype(np.float64))
-    powers = np.nan_to_num(np.log10(sizes[sizes != 0]), nan=99, posinf=99)
+        powers = np.nan_to_num(np.log10(sizes[sizes != 0]), nan=99, posinf=99)
     if not len(powers):
         return 0
     if values.dtype.kind != "f":

@@ -13,7 +13,7 @@ from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
 from hpcfwi.formats.matlab import open_matlab
 from hpcfwi.formats.stacks import Stack
-from hpcfwi.formats.stored import MODEL_KEYS, Stored, open_array
+from hpcfwi.formats.stored import DENSITY_KEYS, MODEL_KEYS, Stored, open_array
 
 MOST_VALUES_A_SAMPLE = 500_000_000
 
@@ -32,7 +32,7 @@ class Content(NamedTuple):
 
 
 VELOCITY = Content("models", ("z", "x"), MODEL_KEYS, (0, 1))
-DENSITY = Content("densities", ("z", "x"), ("density", "rho"), (0, 1))
+DENSITY = Content("densities", ("z", "x"), DENSITY_KEYS, (0, 1))
 GATHERS = Content("gathers", ("shot", "time", "receiver"), ("gathers", "seismic", "rec"), (2, 0, 1))
 
 

@@ -16,6 +16,7 @@ BLOCK_BYTES = 8_000_000
 WINDOW_BYTES = 128_000_000
 
 MODEL_KEYS = "velocity", "vp", "vel", "model", "vmodel", "svmodel"
+DENSITY_KEYS = "density", "rho"
 TRACE_KEYS = "traces", "volume", "seismic"
 
 
@@ -104,6 +105,8 @@ def choose(
         [name for name in shapes if name.lower() == "data"],
     ):
         if len(likely) == 1:
+            if usual == DENSITY_KEYS and likely[0].lower() in ("velocity", "vp"):
+                break
             return likely[0]
     raise InputError(f"{path}: holds the arrays {', '.join(shapes)}. Set key to one of them.")
 

@@ -82,3 +82,9 @@ def test_each_reader_takes_its_own_array(tmp_path, ending):
     assert np.array_equal(Series([url], DENSITY).read(range(1))[0], model // 2)
     assert np.array_equal(hpcfwi.read_model(url), model)
     assert np.array_equal(hpcfwi.read_traces(url).values, -model)
+
+
+def test_velocities_are_not_taken_for_absent_densities(tmp_path):
+    np.savez(tmp_path / "a.npz", vp=VALUES, spacing=10)
+    with pytest.raises(InputError, match="vp, spacing"):
+        Series([f"{tmp_path}/a.npz"], DENSITY)

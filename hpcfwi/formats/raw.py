@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Literal
+from typing import IO, Literal
 
 import numpy as np
 
@@ -14,16 +14,19 @@ from hpcfwi.formats.stored import ArrayFormat, Stored, Stream, check_memory
 RawType = Literal["float32", "float64", "int16", "uint16", "int32"]
 ByteOrder = Literal["little", "big"]
 
+_FLOATS: tuple[RawType, RawType] = "float32", "float64"
+
 
 def read_raw(
     url: str,
     shape: tuple[int, ...],
-    dtype: RawType = "float32",
+    dtype: RawType | None = None,
     byte_order: ByteOrder | None = None,
 ) -> Array:
-    """The values in a row. Without `byte_order`, it is the one in which they make more sense."""
-    count, width = math.prod(shape), np.dtype(dtype).itemsize
+    """The values in a row. What is not given is taken to be that in which they make sense."""
     with files.opened(url) as file:
+        dtype = dtype or float_type(file)
+        count, width = math.prod(shape), np.dtype(dtype).itemsize
         size = file.seek(0, 2)
         if size != count * width:
             other = {2 * count: "int16", 4 * count: "float32", 8 * count: "float64"}.get(size)
@@ -35,6 +38,15 @@ def read_raw(
         check_memory(url, shape)
         file.seek(0)
         return decode_raw(file.read(), dtype, byte_order).astype(dtype)
+
+
+def float_type(file: IO[bytes]) -> RawType:
+    """float64 if the first values are those of rock in that type, and are not in float32."""
+    head = file.read(4096)
+    single, double = (decode_raw(head[: len(head) // 8 * 8], kind) for kind in _FLOATS)
+    with np.errstate(invalid="ignore"):
+        is_double = ((double > 0.01) & (double < 1e8)).all() and not (single > 0.01).all()
+    return "float64" if is_double else "float32"
 
 
 def decode_raw(content: bytes, dtype: RawType, byte_order: ByteOrder | None = None) -> Array:
@@ -65,7 +77,7 @@ def oddness(values: Array) -> float:
     """It grows with wrong byte order, which makes integers large and exponents scattered."""
     with np.errstate(invalid="ignore"):
         sizes = np.abs(values[:: max(1, len(values) // 100_000)].astype(np.float64))
-    powers = np.nan_to_num(np.log10(sizes[sizes != 0]), nan=99, posinf=99)
+        powers = np.nan_to_num(np.log10(sizes[sizes != 0]), nan=99, posinf=99)
     if not len(powers):
         return 0
     if values.dtype.kind != "f":
@@ -88,22 +100,25 @@ def line_length(flat: Array, count: int) -> int | None:
     )
 
 
-def fits_better(flat: Array, given: int, other: int) -> bool:
-    """Whether values in a row form a picture in lines of `other` values, and not of `given`."""
+def other_folding(flat: Array, given: int, other: int) -> Literal["plain", "possible"] | None:
+    """How evident it is that values in a row form lines of `other` values, and not of `given`."""
     if given == other:
-        return False
+        return None
     flat = flat[: max(4_000_000 // other, 4 * given) * other].astype(np.float64)
-    # In a layered model, a shorter lag crosses fewer lines, and is smoother for that reason alone.
-    if _roughness(flat, other) < 0.5 * min(1, other / given) * _roughness(flat, given):
-        return True
     jumps = abs(np.diff(flat))
     ends = np.arange(other, len(flat), other)
     seams = jumps[ends[ends % given > 0] - 1]  # line ends of `other` within the lines of `given`
-    if len(seams) < 4:
-        return False
     only_at_ends = np.count_nonzero(jumps) == np.count_nonzero(jumps[ends - 1])
-    flat_layers = given % other > 0 and only_at_ends and seams.any()
-    return bool(flat_layers or np.quantile(seams, 0.1) > 3 * jumps.mean())
+    if given % other and only_at_ends and len(seams) >= 4 and seams.any():  # flat layers
+        return "plain"
+    own, rival = _roughness(flat, given), _roughness(flat, other)
+    # In a layered model, a shorter lag crosses fewer lines, and is smoother for that reason alone.
+    if rival < 0.5 * min(1, other / given) * own:
+        # A pattern that repeats, such as a chequerboard, can line up at both lengths.
+        lines_up = own < 0.9 * min(_roughness(flat, given - 1), _roughness(flat, given + 1))
+        return "possible" if lines_up else "plain"
+    torn = len(seams) >= 4 and rival <= own and np.quantile(seams, 0.1) > 3 * jumps.mean()
+    return "possible" if torn else None
 
 
 def _roughness(flat: Array, lag: int) -> float:

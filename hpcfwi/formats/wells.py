@@ -13,7 +13,17 @@ from hpcfwi import files
 from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
 from hpcfwi.formats.checkshots import checkshots_of
-from hpcfwi.formats.curves import DENSITY, ONE_WAY_TIME, SONIC, TWO_WAY_TIME, VELOCITY, find
+from hpcfwi.formats.curves import (
+    DENSITY,
+    DEPTH,
+    ONE_WAY_TIME,
+    SONIC,
+    TWO_WAY_TIME,
+    VELOCITY,
+    Quantity,
+    find,
+    unit_factor,
+)
 from hpcfwi.formats.las import format_las
 from hpcfwi.formats.logs import USUAL_NULLS, Logs
 
@@ -93,9 +103,27 @@ def _well(
 ) -> Well:
     depths = logs.depth(logs.depth_curve(depth))
     rows = np.argsort(depths, kind="stable")[: np.isfinite(depths).sum()]
-    found = find(logs.table, [SONIC, VELOCITY], velocity), find(logs.table, [DENSITY], density)
+
+    def log(key: str, quantities: list[Quantity], chosen: str | None) -> Array | None:
+        if curve := logs.best(find(logs.table, quantities, chosen)):
+            return logs.rock_property(curve)[rows]
+        titles = zip(logs.table.names, logs.table.units, strict=True)
+        # MS/M is far more often a conductivity than a slowness.
+        alike = [
+            n
+            for n, u in titles
+            if any(unit_factor(u, q) for q in quantities) and u.lower() != "ms/m"
+        ]
+        if alike:
+            logs.warn(
+                f"no curve has a usual name for {key}. If one of {', '.join(alike):.200} holds it, "
+                f"pass its name as {key}="
+            )
+        return None
+
     speeds, densities = (
-        logs.rock_property(curve)[rows] if curve else None for curve in map(logs.best, found)
+        log("velocity", [SONIC, VELOCITY], velocity),
+        log("density", [DENSITY], density),
     )
     return Well(depths[rows], speeds, densities, _name(logs))
 
@@ -114,6 +142,8 @@ def _name(logs: Logs) -> str:
 
 def _numeric_curves(logs: Logs) -> list[tuple[str, str, Array]]:
     """Name, unit and values, depth first."""
+    if logs.table.names == ["", ""] and _holds_checkshots(logs):
+        return list(zip(("MD", "TWT"), ("m", "s"), checkshots_of(logs), strict=True))
     table, depth = logs.table, logs.depth_curve()
     others = [column for column in range(len(table.names)) if column != depth.column]
     if text := [column for column in others if not table.is_numeric(column)]:
@@ -121,7 +151,8 @@ def _numeric_curves(logs: Logs) -> list[tuple[str, str, Array]]:
         others = [column for column in others if column not in text]
     values = logs.values(depth.column, *others)[:, np.isfinite(logs.depth(depth))]
     values[np.isin(values, USUAL_NULLS)] = np.nan
-    names = [depth.name, *(table.names[column] or f"CURVE{column + 1}" for column in others)]
+    first = depth.name if find(table, [DEPTH]) else "DEPTH"  # a table is read by its names
+    names = [first, *(table.names[column] or f"CURVE{column + 1}" for column in others)]
     units = [depth.unit, *(table.units[column] for column in others)]
     return list(zip(names, units, values, strict=True))
 

@@ -1,3 +1,4 @@
+import tracemalloc
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,9 @@ import zarr
 import hpcfwi
 from hpcfwi import InputError
 from hpcfwi.cli import app
+from hpcfwi.errors import AccuracyWarning
 from hpcfwi.formats.conversion import convert
+from tests.matlab_files import matlab_bytes
 from tests.segy_files import in_segyio, make_segy, make_volume, noise, with_holes
 from tests.support import layered
 
@@ -47,6 +50,21 @@ def test_a_volume_with_its_own_header_bytes(tmp_path):
     assert np.array_equal(hpcfwi.read_traces(tmp_path / "b.zarr").grid.mask, with_holes())
 
 
+@pytest.mark.parametrize("target", ["b.sgy", "b.su"])
+def test_arrays_become_traces_without_any_option(tmp_path, target):
+    for values, expected in ((layered(), layered().T), (noise(5, 9), noise(5, 9))):
+        np.save(tmp_path / "a.npy", values)
+        with pytest.warns(AccuracyWarning, match="without a sample interval"):
+            convert(tmp_path / "a.npy", tmp_path / target)
+        assert np.array_equal(in_segyio(tmp_path / target)[0], expected)
+        assert hpcfwi.read_traces(tmp_path / target).interval is None
+        convert(tmp_path / target, tmp_path / "c.npy")
+        assert np.array_equal(np.load(tmp_path / "c.npy"), values)
+    np.save(tmp_path / "a.npy", layered() / 1000)
+    with pytest.raises(InputError, match="may hold a model or traces"):
+        convert(tmp_path / "a.npy", tmp_path / target)
+
+
 def test_arrays_are_copied_unchanged(tmp_path):
     np.savez(tmp_path / "a.npz", gathers=noise(2, 3, 4, 5), count=np.int16(7))
     convert(tmp_path / "a.npz", tmp_path / "b.mat")
@@ -68,9 +86,6 @@ def test_real_text_traces_and_wells(data, tmp_path):
 @pytest.mark.parametrize(
     ("target", "options", "message"),
     [
-        ("b.sgy", {}, "may hold a model or traces"),
-        ("b.sgy", {"kind": "model"}, "Give spacing"),
-        ("b.sgy", {"kind": "traces"}, "Set interval"),
         ("b.xyz", {}, "End it with .npy"),
         ("a.npy", {}, "is the source too"),
         ("b.npy", {"unit": "km/s"}, "velocities span"),
@@ -85,3 +100,19 @@ def test_refusals(tmp_path, target, options, message):
     with pytest.raises(InputError, match=message):
         convert(tmp_path / "a.npy", tmp_path / target, **options)
     assert len(list(tmp_path.iterdir())) == 1
+
+
+@pytest.mark.parametrize("source", ["a.npy", "a.mat"])
+def test_column_major_files_pass_in_windows(tmp_path, monkeypatch, source):
+    for name in ("stored.WINDOW_BYTES", "stored.BLOCK_BYTES", "numpy_files.BLOCK_BYTES"):
+        monkeypatch.setattr(f"hpcfwi.formats.{name}", 1_000_000 if "WINDOW" in name else 170_000)
+    monkeypatch.setattr("hpcfwi.formats.stacks._BLOCK_BYTES", 500_000)
+    values = np.asfortranarray(noise(500, 40, 100))
+    np.save(tmp_path / "a.npy", values)
+    (tmp_path / "a.mat").write_bytes(matlab_bytes("7.3", cube=values))
+    tracemalloc.start()
+    convert(tmp_path / source, tmp_path / "b.npy")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < values.nbytes / 2
+    assert np.array_equal(np.load(tmp_path / "b.npy"), values)

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
 from hpcfwi.formats.models import GridFile, VelocityFile
+from hpcfwi.formats.stored import DENSITY_KEYS
 from hpcfwi.formats.units import DensityUnit, as_density, check_velocities, to_si
 from hpcfwi.settings import Index, NotNegative, Positive, Settings
 
@@ -50,7 +51,7 @@ class Velocity(_Cropped, VelocityFile):
 
 
 class Density(_Cropped, GridFile):
-    usual_keys = "density", "rho"
+    usual_keys = DENSITY_KEYS
 
     unit: DensityUnit = "kg/m3"
 

@@ -14,12 +14,13 @@ from hpcfwi.waves.engines.native.simd import LANES
 
 # The kernels allocate nothing, so Numba's reference counting would be pure cost.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "nogil": True, "error_model": "numpy"}
+_INLINE: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 _LOCK_SECONDS = 300
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A helper that dissolves into its caller, where its constant arguments select branches."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_OPTIONS, **_INLINE)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

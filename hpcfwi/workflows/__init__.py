@@ -16,6 +16,9 @@ KINDS = {
     "simulate": "simulate:Simulate",
     "dataset": "dataset:Dataset",
     "train": "train:Train",
+    "tune": "tune:Tune",
+    "evaluate": "evaluate:Evaluate",
+    "predict": "predict:Predict",
     "invert": "invert:Invert",
 }
 

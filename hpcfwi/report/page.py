@@ -18,8 +18,8 @@ def write_report(folder: RunFolder) -> str:
     environment.filters |= {"plain": plain, "duration": duration, "describe": describe}
     job = files.read_bytes(folder.path("job.yaml")).decode() if folder.has("job.yaml") else ""
     sections = [
-        (title, base64.b64encode(png(figure)).decode(), caption)
-        for title, figure, caption in sections_of(folder, summary)
+        (title, figure and base64.b64encode(png(figure)).decode(), caption, table)
+        for title, figure, caption, table in sections_of(folder, summary)
     ]
     page = environment.get_template("report.html").render(
         name=folder.url.rpartition("/")[2], summary=summary, sections=sections, job=job

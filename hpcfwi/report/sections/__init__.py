@@ -1,6 +1,6 @@
 """The figures of each job kind, in a module of that name. An unfinished run shows what it has."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -11,8 +11,9 @@ from hpcfwi.storage.runs import RunFolder
 
 class Section(NamedTuple):
     title: str
-    figure: Figure
+    figure: Figure | None
     caption: str = ""
+    table: Sequence[Mapping[str, Any]] = ()  # rows, whose keys head the columns
 
 
 def sections_of(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:

@@ -1,6 +1,8 @@
 """The registry of network architectures. torch is imported only when one is built."""
 
+import inspect
 from importlib import import_module
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from hpcfwi.errors import InputError
@@ -10,13 +12,86 @@ if TYPE_CHECKING:
     from torch import nn
 
 NETWORKS = {
+    "ddnet": "ddnet:DDNet",
+    "ddnet70": "ddnet70:DDNet70",
+    "sdnet": "ddnet:SDNet",
+    "sdnet70": "ddnet70:SDNet70",
+    "fcnvmb": "ddnet:FCNVMB",
+    "inversionnet": "inversionnet:InversionNet",
+    "agresunet": "unet:AGResUNet",
+    "unet": "unet:UNet",
+    "resunet": "unet:ResUNet",
+    "pspnet": "pspnet:PSPNet",
+    "deeplabv3plus": "deeplab:DeepLabV3Plus",
     "denoiser": "denoiser:Denoiser",
 }
 
+_AXES = {"gathers": ("shots", "time", "receivers"), "model": ("z", "x")}
 
-def network(name: str, **options: Any) -> "nn.Module":
-    """A new network with random weights. `options`, such as `width`, go to its constructor."""
-    if name not in NETWORKS:
-        raise InputError(f"network: {name!r} is unknown. {nearest(name, list(NETWORKS))}")
+
+def network(name: str, width: int | None = None, **options: Any) -> "nn.Module":
+    """A new network with random weights, by default of its paper's size.
+
+    `name` is one of `NETWORKS`, or `package.module:Class`. `width` is the number of channels of
+    the first stage. The shapes `gathers=(shots, time, receivers)` and `model=(z, x)` go to a
+    constructor that names them, and any other option must be one that it takes.
+    """
+    architecture = _architecture(name)
+    given = _checked({"width": width} | options)
+    arguments = _arguments(name, inspect.signature(architecture), given)
+    try:
+        return architecture(**arguments)
+    except Exception as error:
+        if name in NETWORKS or isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"network: building {name} with {arguments} raised {error!r}. "
+            "Mend its constructor, or change the options."
+        ) from error
+
+
+def _architecture(name: str) -> "type[nn.Module]":
+    if isinstance(name, str) and ":" in name:
+        return import_module(f"{__name__}.imported").imported(name)
+    if not isinstance(name, str) or name not in NETWORKS:
+        raise InputError(
+            f"network: {name!r:.80} is unknown. {nearest(name, list(NETWORKS))} "
+            "Name a module of your own as package.module:Class."
+        )
     module, _, architecture = NETWORKS[name].partition(":")
-    return getattr(import_module(f"{__name__}.{module}"), architecture)(**options)
+    return getattr(import_module(f"{__name__}.{module}"), architecture)
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with sizes as plain integers, and without the sizes that are None."""
+    sizes = {key: options.pop(key, None) for key in ("width", *_AXES)}
+    if (width := sizes["width"]) is not None:
+        if not _is_count(width):
+            raise InputError(f"network.width: is {width!r:.80}. Give a whole number above 0.")
+        options["width"] = int(width)
+    for key, axes in _AXES.items():
+        if (shape := sizes[key]) is None:
+            continue
+        lengths = list(shape) if isinstance(shape, tuple | list) else []
+        if len(lengths) != len(axes) or not all(map(_is_count, lengths)):
+            raise InputError(
+                f"network: the shape of the {key} is {shape!r:.80}. "
+                f"Give ({', '.join(axes)}), each a whole number above 0."
+            )
+        options[key] = tuple(map(int, lengths))
+    return options
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
+
+
+def _arguments(name: str, signature: inspect.Signature, given: dict[str, Any]) -> dict[str, Any]:
+    parameters = signature.parameters.values()
+    named = [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    arguments = {key: value for key, value in given.items() if key in named or key not in _AXES}
+    unknown = [key for key in arguments if key not in named]
+    if unknown and not any(p.kind is p.VAR_KEYWORD for p in parameters):
+        advice = nearest(unknown[0], named) if named else "Leave it out."
+        raise InputError(f"network: {name} has no option {unknown[0]}. {advice}")
+    return arguments

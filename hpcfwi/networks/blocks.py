@@ -1,0 +1,99 @@
+"""The layers that the velocity networks share."""
+
+import math
+from typing import Any, TypeAlias
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from hpcfwi.errors import InputError
+
+Gathers: TypeAlias = tuple[int, int, int]  # shots, time, receivers
+Size: TypeAlias = tuple[int, int]
+
+_MOST_FOLDS = 5
+
+
+class Norm(nn.BatchNorm2d):
+    """Batch norm that uses its running statistics for a lone value, which has none of its own."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        if x.numel() > self.num_features:
+            return super().forward(x)
+        return functional.batch_norm(x, self.running_mean, self.running_var, self.weight, self.bias)
+
+
+def convolution(
+    inputs: int, outputs: int, kernel: int | Size = 3, dilation: int = 1, **more: Any
+) -> nn.Conv2d:
+    """Padded so that only its stride changes the size."""
+    rows, columns = (kernel, kernel) if isinstance(kernel, int) else kernel
+    padding = rows // 2 * dilation, columns // 2 * dilation
+    return nn.Conv2d(inputs, outputs, kernel, padding=padding, dilation=dilation, **more)
+
+
+def block(inputs: int, outputs: int, kernel: int | Size = 3, **more: Any) -> nn.Sequential:
+    """Convolution, batch norm and ReLU."""
+    layer = convolution(inputs, outputs, kernel, **more)
+    return nn.Sequential(layer, Norm(outputs), nn.ReLU(inplace=True))
+
+
+def double(inputs: int, outputs: int) -> nn.Sequential:
+    return nn.Sequential(*block(inputs, outputs), *block(outputs, outputs))
+
+
+def up(inputs: int, outputs: int) -> nn.ConvTranspose2d:
+    return nn.ConvTranspose2d(inputs, outputs, 2, stride=2)
+
+
+def pool(x: Tensor) -> Tensor:
+    return functional.max_pool2d(x, 2, ceil_mode=True)
+
+
+def head(inputs: int, outputs: int = 1) -> nn.Conv2d:
+    """A last layer that starts near zero, so that the first steps need not undo its noise."""
+    layer = nn.Conv2d(inputs, outputs, 1)
+    with torch.no_grad():
+        for parameter in layer.parameters():
+            parameter *= 0.1
+    return layer
+
+
+def normalised_head(inputs: int, outputs: int = 1) -> nn.Sequential:
+    """The batch norm's gain is the spread of the output, so it starts near that of the labels."""
+    norm = Norm(outputs)
+    nn.init.constant_(norm.weight, 0.25)
+    return nn.Sequential(convolution(inputs, outputs), norm)
+
+
+def resize(x: Tensor, size: tuple[int, ...]) -> Tensor:
+    """Bilinear, and low-pass filtered where that alone would skip samples."""
+    if x.shape[2:] == size:
+        return x
+    skips = any(old > 2 * new for old, new in zip(x.shape[2:], size, strict=True))
+    return functional.interpolate(x, size, mode="bilinear", antialias=skips)
+
+
+class Intake(nn.Module):
+    """Checks the shape of the gathers, and resamples them to `size`.
+
+    With `fold`, up to five time samples to a row become channels, where resampling would blur them.
+    """
+
+    def __init__(self, gathers: Gathers, size: Size, fold: bool = False) -> None:
+        super().__init__()
+        self.gathers, self.size = gathers, size
+        self.folds = min(_MOST_FOLDS, math.ceil(gathers[1] / size[0])) if fold else 1
+        self.channels = gathers[0] * self.folds
+
+    def forward(self, gathers: Tensor) -> Tensor:
+        if gathers.shape[1:] != self.gathers:
+            raise InputError(
+                f"gathers: their shape is {tuple(gathers.shape)}, but the network takes (batch, "
+                f"{', '.join(map(str, self.gathers))}) as (batch, shot, time, receiver). "
+                "Reorder them, or build it with gathers=(shots, time, receivers)."
+            )
+        rows, columns = self.size
+        x = resize(gathers, (rows * self.folds, columns))
+        return x.unflatten(2, (rows, self.folds)).transpose(2, 3).flatten(1, 2)

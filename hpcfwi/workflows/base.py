@@ -10,6 +10,8 @@ from hpcfwi.workflows.record import RunRecord
 
 
 class Job(Settings):
+    free_keys: ClassVar[tuple[str, ...]] = ()  # may change without making it another job
+
     kind: str
     output: Location
     seed: Index = 0

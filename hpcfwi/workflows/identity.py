@@ -1,4 +1,7 @@
-"""Whether a job is the one that a run folder belongs to."""
+"""Whether a job is the one that a run folder belongs to.
+
+A key that has a digest in `Workflow.inputs` is compared by that, so its files may move.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,8 +11,8 @@ from hpcfwi.errors import InputError
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.workflows.base import Workflow
 
-# Inputs are compared by their digests, so files and run folders may move. Budgets may grow.
-_FREE_KEYS = {"output", "compute", "path", "observed", "prior", "data", "budget", "epochs"}
+# These may change at any depth, and so may those in a job class's own `free_keys`.
+_FREE_KEYS = "output", "compute", "budget", "path"
 _COMMON_FILES = "job.yaml", "metrics.jsonl", "report.html", "checkpoints"
 
 
@@ -37,20 +40,27 @@ def _differences(
 ) -> Iterator[str]:
     if summary["kind"] != workflow.job.kind:
         yield f"its kind is {summary['kind']}"
+    inputs = {*summary["inputs"], *workflow.inputs}
     if folder.has("job.yaml"):
         earlier = workflow.settings.parse(folder.job(), folder.path("job.yaml"))
-        yield from _changed_keys(earlier.model_dump(), workflow.job.model_dump())
-    for key in sorted({*summary["inputs"], *workflow.inputs}):
+        free = {*_FREE_KEYS, *getattr(workflow.job, "free_keys", ())}
+        for key, before, now in _changes(earlier.model_dump(), workflow.job.model_dump(), free):
+            if key not in inputs:
+                yield f"its {key} is {before!r:.60}, not {now!r:.60}"
+    for key in sorted(inputs):
         if summary["inputs"].get(key) != workflow.inputs.get(key):
             yield f"its {key} had other content"
     if workflow.budget < summary["budget"]:
         yield f"its budget was {summary['budget']}, which can be raised but not lowered"
 
 
-def _changed_keys(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> Iterator[str]:
-    for key in sorted({*old, *new} - _FREE_KEYS):
+def _changes(
+    old: dict[str, Any], new: dict[str, Any], free: set[str], prefix: str = ""
+) -> Iterator[tuple[str, Any, Any]]:
+    """Each dotted key that differs, with both values."""
+    for key in sorted({*old, *new} - free):
         before, now = old.get(key), new.get(key)
         if isinstance(before, dict) and isinstance(now, dict):
-            yield from _changed_keys(before, now, f"{prefix}{key}.")
+            yield from _changes(before, now, free, f"{prefix}{key}.")
         elif before != now:
-            yield f"its {prefix}{key} is {before!r:.60}, not {now!r:.60}"
+            yield f"{prefix}{key}", before, now

@@ -1,0 +1,117 @@
+"""Pictures that set networks, data sets and noise levels side by side."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hpcfwi.arrays import Array
+
+_WIDTH = 11  # inches
+_LONGEST_LABEL = 22
+
+
+def map_grid(
+    truth: Array, columns: Mapping[str, Array], rows: Sequence[str], spacing: float | None
+) -> Figure:
+    """The truth, and a `(row, z, x)` stack under each heading. A row has its truth's scale."""
+    stacks = [truth, *columns.values()]
+    depth, width = truth.shape[1:]
+    side = _WIDTH / (max(len(stacks), 4) + 0.9)
+    height = side * np.clip(depth / width, 0.4, 1.5)
+    figure = Figure((side * (len(stacks) + 0.9), len(rows) * height + 0.5), layout="constrained")
+    grid = figure.subplots(len(rows), len(stacks), sharex=True, sharey=True, squeeze=False)
+    extent = (spacing or 1) * (np.array([0, width, depth, 0]) - 0.5)
+    for k, (line, name) in enumerate(zip(grid, rows, strict=True)):
+        low, high = truth[k].min(), truth[k].max()
+        scale = {"vmin": min(low, high - 100), "vmax": max(high, low + 100)}
+        for axes, stack in zip(line, stacks, strict=True):
+            image = axes.imshow(stack[k], extent=extent, aspect="auto", **scale)
+        line[0].set_ylabel(f"{_text(name)}\n{_axis('z', spacing)}")
+        figure.colorbar(image, ax=line, label="m/s", pad=0.01, aspect=12)
+    for top, bottom, name in zip(grid[0], grid[-1], ["Truth", *columns], strict=True):
+        top.set_title(_text(name), fontsize="medium")
+        bottom.set_xlabel(_axis("x", spacing))
+    return figure
+
+
+def profiles(
+    truth: Array,
+    maps: Mapping[str, Array],
+    titles: Sequence[str],
+    errors: Mapping[str, Array],
+    spacing: float | None,
+) -> Figure:
+    """The middle column of each `(sample, z, x)` map, and then each network's error by depth."""
+    figure = Figure((_WIDTH, 4.2), layout="constrained")
+    *grid, last = figure.subplots(1, len(titles) + 1, sharey=True, squeeze=False)[0]
+    depths = (spacing or 1) * np.arange(truth.shape[1])
+    for k, (axes, title) in enumerate(zip(grid, titles, strict=True)):
+        middle = k, slice(None), truth.shape[2] // 2
+        axes.plot(truth[middle], depths, "k", lw=2, drawstyle="steps-mid")
+        _lines(axes, [(stack[middle], depths) for stack in maps.values()])
+        axes.set(title=title, xlabel="velocity (m/s)")
+    _lines(last, [(error, depths) for error in errors.values()])
+    last.set(title="All samples", xlabel="MAE (m/s)", xlim=(0, None), ylim=(depths[-1], 0))
+    figure.axes[0].set_ylabel(_axis("z", spacing))
+    _legend(figure, figure.axes[0], ["Truth"] * bool(grid) + list(maps))
+    return figure
+
+
+def heat_maps(
+    tables: Mapping[str, Array], rows: Sequence[str], columns: Sequence[str], marked: Array
+) -> Figure:
+    """A `(data set, network)` table under each title. Darker is lower; `marked` gets a star."""
+    down = len(columns) > 5
+    size = _WIDTH, (1.6 + 0.5 * len(rows)) * (len(tables) if down else 1)
+    figure = Figure(size, layout="constrained")
+    shape = (len(tables), 1) if down else (1, len(tables))
+    grid = figure.subplots(*shape, sharey=True, squeeze=False).ravel()
+    for axes, (title, table) in zip(grid, tables.items(), strict=True):
+        image = axes.imshow(table, cmap="Blues_r", aspect="auto")
+        for (row, column), value in np.ndenumerate(table):
+            colour = "w" if image.norm(value) < 0.5 else "k"
+            text = (f"{value:.0f}" if value >= 100 else f"{value:.3g}") + "*" * int(
+                marked[row, column]
+            )
+            axes.text(column, row, text, ha="center", va="center", color=colour)
+        axes.set_xticks(range(len(columns)), list(map(_text, columns)), rotation=25, ha="right")
+        axes.set_yticks(range(len(rows)), list(map(_text, rows)))
+        axes.set(title=title, xlabel="network")
+    grid[0].set_ylabel("data set")
+    return figure
+
+
+def noise_curves(plots: Mapping[str, Mapping[str, Sequence[float]]], levels: list[str]) -> Figure:
+    """Under each label of `plots`, every network's score at each of the noise `levels`."""
+    figure = Figure((_WIDTH, 3.2), layout="constrained")
+    grid = figure.subplots(1, len(plots), squeeze=False)[0]
+    for axes, (label, scores) in zip(grid, plots.items(), strict=True):
+        _lines(axes, [(levels, np.array(values, float)) for values in scores.values()], "o")
+        axes.set(xlabel="signal-to-noise ratio", ylabel=label)
+    _legend(figure, grid[0], list(scores))
+    return figure
+
+
+def _lines(axes: Axes, lines: Sequence[tuple[Array | list[str], Array]], marker: str = "") -> None:
+    styles = cycle((f"C{k}", dashes) for dashes in ("-", "--", ":") for k in range(10))
+    for (x, y), (colour, dashes) in zip(lines, styles, strict=False):
+        axes.plot(x, y, color=colour, ls=dashes, marker=marker, ms=4)
+    axes.grid(alpha=0.3)
+
+
+def _legend(figure: Figure, axes: Axes, names: list[str]) -> None:
+    labels = list(map(_text, names))
+    figure.legend(axes.lines, labels, loc="outside lower center", ncols=5, frameon=False)
+
+
+def _axis(name: str, spacing: float | None) -> str:
+    return f"{name} ({'m' if spacing else 'cells'})"
+
+
+def _text(label: str) -> str:
+    """Users' labels are cut to fit, and never read as formulas."""
+    short = label if len(label) <= _LONGEST_LABEL else f"{label[:10]}…{label[-11:]}"
+    return short.replace("$", r"\$")

@@ -1,0 +1,175 @@
+"""`kind: evaluate`: the scores of every network on every store, with and without noise."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from hpcfwi.distributed.cluster import Cluster
+from hpcfwi.errors import AccuracyWarning, InputError
+from hpcfwi.formats.numpy_files import write_npz
+from hpcfwi.formats.stored import Stream
+from hpcfwi.storage.runs import RunFolder
+from hpcfwi.storage.stores import Store
+from hpcfwi.training.trained import VelocityNetwork
+from hpcfwi.workflows import predict_fit as fit
+from hpcfwi.workflows.base import Memory, Workflow
+from hpcfwi.workflows.evaluate_job import EvaluateJob
+from hpcfwi.workflows.evaluate_metrics import Scorer
+from hpcfwi.workflows.evaluate_scores import Labelled, Scores, Scoring, mean
+from hpcfwi.workflows.evaluate_splits import acquaintance, choose
+from hpcfwi.workflows.predict_blocks import Blocks, cut, write_table
+from hpcfwi.workflows.predict_input import StoredGathers
+from hpcfwi.workflows.predict_network import READ_BYTES_A_SECOND, Cost, Mapper, place, title
+from hpcfwi.workflows.record import RunRecord
+
+_NOISY_VALUES_A_SECOND = 6e7
+_BYTES_A_SCORE = 20  # in a block, and in the table
+_COPIES_OF_A_BLOCK = 3  # clean, and noisy at two levels
+
+
+class Evaluate(Workflow[EvaluateJob]):
+    settings = EvaluateJob
+    results = "scores.csv", "examples.npz"
+
+    def __init__(self, job: EvaluateJob, cluster: Cluster) -> None:
+        super().__init__(job, cluster)
+        self.networks = {label: VelocityNetwork.load(url) for label, url in job.model.items()}
+        self.levels: list[float | None] = [None, *job.noise.snr_db]
+        self.met: dict[tuple[str, str], dict[str, int]] = {}  # by store and network
+        self.data = [self._open(label, url) for label, url in job.data.items()]
+        self.shapes = self.data[0].gathers.shape, self.data[0].velocity.shape[1:]
+        self.scorer = Scorer(job.lpips, self.shapes[1])
+        self.inputs = {
+            "model": " ".join(network.digest for network in self.networks.values()),
+            "data": " ".join(data.gathers.digest() for data in self.data),
+        } | self.scorer.inputs
+        self.worker_inputs = list(job.data.values())
+        self.samples = sum(data.gathers.count for data in self.data)
+        self.blocks = [
+            (d, block) for d in self.data for block in cut(d.gathers.count, *self.shapes)
+        ]
+        self.costs = list(map(Cost.of, self.networks.values()))
+        self._seconds_on_one_core = self.samples * self._seconds_a_sample()
+        self.placement = place(cluster, self._seconds_on_one_core, len(self.blocks))
+
+    def choices(self) -> dict[str, Any]:
+        return {
+            "networks": [f"{label} ({title(net)})" for label, net in self.networks.items()],
+            "samples": [f"{d.label} ({d.split}, {d.gathers.count})" for d in self.data],
+            "noise": [f"{level:g} dB" for level in self.job.noise.snr_db] or "none",
+            "lpips": self.scorer.lpips_note,
+        }
+
+    def memory(self) -> Memory:
+        block = (
+            4 * max(len(samples) for _, samples in self.blocks) * sum(map(math.prod, self.shapes))
+        )
+        weights = sum(cost.weights for cost in self.costs) + self.scorer.bytes
+        worker = weights + max(c.activations for c in self.costs) + _COPIES_OF_A_BLOCK * block
+        return Memory(weights + self.disk(), worker, True, True, "Use fewer workers or networks")
+
+    def disk(self) -> int:
+        examples = 2 * 4 * math.prod(self.shapes[1]) * sum(len(d.examples) for d in self.data)
+        scores = _BYTES_A_SCORE * self.samples * len(self.scorer.names)
+        return len(self.networks) * len(self.levels) * (examples + scores)
+
+    def seconds(self) -> float:
+        return self._seconds_on_one_core / self.placement.workers
+
+    def run(self, record: RunRecord) -> dict[str, Any]:
+        job, folder = self.job, record.folder
+        mappers = {
+            label: Mapper(job.model[label], network.digest, self.placement)
+            for label, network in self.networks.items()
+        }
+        scoring = Scoring(self.blocks, mappers, self.levels, self.scorer, job.seed)
+        blocks = Blocks(folder.url, [samples for _, samples in self.blocks], scoring.compute)
+        blocks.finish(self.cluster, self.placement, record)
+        parts: dict[str, list[Scores]] = {label: [] for label in job.data}
+        for k, (data, _) in enumerate(self.blocks):
+            parts[data.label].append(Scores(**blocks.load(k)))
+        results = [Scores.joined(own) for own in parts.values()]
+        header = ["model", "data", "snr_db", "sample", *self.scorer.names]
+        write_table(folder.path("scores.csv"), header, self._sample_rows(results))
+        self._write_examples(folder, results)
+        rows = list(self._mean_rows(results))
+        folder.write_metrics([{"step": step} | row for step, row in enumerate(rows)])
+        blocks.remove()
+        return {"scores": self._headline(rows), "metrics": list(self.scorer.names)}
+
+    def _open(self, label: str, url: str) -> Labelled:
+        """A store's samples, once they are checked against every network."""
+        job, store = self.job, Store.open(url, "dataset")
+        split, records = choose(store, job.split, (n.facts for n in self.networks.values()))
+        records = records[: job.count]
+        gathers, velocity = StoredGathers(store, records), store.array("velocity")
+        leading = gathers.leading()
+        for name, network in self.networks.items():
+            subject = f"{name} on {label}"
+            fit.check_shape(gathers, network, subject)
+            if velocity.shape[1:] != network.model_shape:
+                raise InputError(
+                    f"{subject}: the store's models have the shape {velocity.shape[1:]}, and the "
+                    f"network's maps {network.model_shape}. Give a store of that shape."
+                )
+            fit.warn_of_differences(gathers, leading, network, subject, gain=None)
+            self.met[label, name] = met = acquaintance(network.facts, store, records)
+            if met["trained_on"]:
+                warnings.warn(
+                    f"{subject}: the network trained on {met['trained_on']} of these "
+                    f"{len(records)} samples, so its scores flatter it. Choose another split.",
+                    AccuracyWarning,
+                    stacklevel=2,
+                )
+        examples = np.unique(np.linspace(records[0], records[-1], job.examples).astype(int))
+        return Labelled(label, split, gathers, velocity, examples.tolist())
+
+    def _seconds_a_sample(self) -> float:
+        values, scoring = math.prod(self.shapes[0]), self.scorer.seconds
+        mapping = len(self.levels) * sum(cost.seconds + scoring for cost in self.costs)
+        noise = len(self.job.noise.snr_db) * values / _NOISY_VALUES_A_SECOND
+        return 4 * values / READ_BYTES_A_SECOND + noise + mapping
+
+    def _cases(self, results: list[Scores]) -> Iterator[tuple[str, Labelled, float | None, Any]]:
+        """Each network, store and noise level, with its `(sample, metric)` scores."""
+        networks, levels = enumerate(self.networks), enumerate(self.levels)
+        stores = zip(self.data, results, strict=True)
+        for (data, result), (k, name), (level, snr_db) in product(stores, networks, levels):
+            yield name, data, snr_db, result.scores[:, k, level]
+
+    def _sample_rows(self, results: list[Scores]) -> Iterator[list[Any]]:
+        for name, data, snr_db, scores in self._cases(results):
+            level = "" if snr_db is None else f"{snr_db:g}"
+            for record, values in zip(data.gathers.records, scores, strict=True):
+                yield [name, data.label, level, record, *(f"{value:.7g}" for value in values)]
+
+    def _mean_rows(self, results: list[Scores]) -> Iterator[dict[str, Any]]:
+        for name, data, snr_db, scores in self._cases(results):
+            case = {"model": name, "data": data.label, "snr_db": snr_db, "split": data.split}
+            means = dict(zip(self.scorer.names, map(mean, scores.T), strict=True))
+            yield case | {"samples": len(scores)} | self.met[data.label, name] | means
+
+    def _headline(self, rows: list[dict[str, Any]]) -> dict[str, Any]:
+        """Every score of one network on one store. Of several, the MAE of each pair."""
+        clean = [row for row in rows if row["snr_db"] is None]
+        if len(clean) > 1:
+            return {f"mae of {row['model']} on {row['data']}": row["mae"] for row in clean}
+        scores = {name: rows[0][name] for name in self.scorer.names if rows[0][name] is not None}
+        return scores | {f"mae_at_{row['snr_db']:g}_db": row["mae"] for row in rows[1:]}
+
+    def _write_examples(self, folder: RunFolder, results: list[Scores]) -> None:
+        arrays = {}
+        for k, (data, result) in enumerate(zip(self.data, results, strict=True)):
+            keys = data.gathers.acquisition
+            arrays |= {
+                f"samples_{k}": np.array(data.examples, int),
+                f"truth_{k}": result.truth,
+                f"maps_{k}": result.maps,
+                f"mae_by_depth_{k}": result.depth_errors / data.gathers.count,
+                f"spacing_{k}": np.array([keys.spacing if keys else 0.0]),
+            }
+        write_npz(folder.path("examples.npz"), {n: Stream.of(a) for n, a in arrays.items()})

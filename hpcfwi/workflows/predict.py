@@ -1,0 +1,181 @@
+"""`kind: predict`: a trained network's maps for any number of gathers."""
+
+import contextlib
+import math
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcfwi import signals
+from hpcfwi.arrays import Array
+from hpcfwi.distributed.cluster import Cluster
+from hpcfwi.errors import AccuracyWarning, InputError
+from hpcfwi.formats import submission
+from hpcfwi.formats.numpy_files import write_npy
+from hpcfwi.formats.series import VELOCITY, Series
+from hpcfwi.formats.stored import Stream
+from hpcfwi.storage.runs import RunFolder
+from hpcfwi.storage.versions import digest
+from hpcfwi.training.trained import VelocityNetwork
+from hpcfwi.workflows import predict_fit as fit
+from hpcfwi.workflows.base import Memory, Workflow
+from hpcfwi.workflows.predict_blocks import Blocks, cut, write_table
+from hpcfwi.workflows.predict_input import Gathers, open_gathers
+from hpcfwi.workflows.predict_job import PredictJob
+from hpcfwi.workflows.predict_network import READ_BYTES_A_SECOND, Cost, Mapper, place, title
+from hpcfwi.workflows.record import RunRecord
+
+_SUBMISSION = "submission.csv"
+_COLUMNS = "rms_amplitude", "min_velocity", "mean_velocity", "max_velocity"
+_SUBMISSION_BYTES, _SUBMISSION_SECONDS = 26_000, 0.002  # of a sample
+_BYTES_A_NAME = 500  # with the header of its file, and its row of the table
+
+
+@dataclass(frozen=True)
+class _Work:
+    """What a worker does for one block."""
+
+    gathers: Gathers
+    gain: float
+    mapper: Mapper
+    blocks: list[range]
+
+    def compute(self, block: int) -> dict[str, Array]:
+        gathers = _gained(self.gathers.read(self.blocks[block]), self.gain)
+        maps = self.mapper.maps(gathers)
+        if not (finite := np.isfinite(maps).all(axis=(1, 2))).all():
+            raise InputError(
+                f"input: sample {self.blocks[block][finite.argmin()]} gives a map with NaN values. "
+                "Check the scale of its gathers, and the network's training."
+            )
+        extents = (f(maps, axis=(1, 2)) for f in (np.min, np.mean, np.max))
+        return {"velocity": maps, "table": np.column_stack([fit.rms(gathers), *extents])}
+
+
+class Predict(Workflow[PredictJob]):
+    settings = PredictJob
+    results = "velocity.npy", "samples.csv"
+
+    def __init__(self, job: PredictJob, cluster: Cluster) -> None:
+        super().__init__(job, cluster)
+        self.network = network = VelocityNetwork.load(job.model)
+        self.gathers = gathers = open_gathers(job.input)
+        subject, gain = f"input: {gathers.url}", job.input.gain
+        fit.check_shape(gathers, network, subject)
+        if job.submission:
+            _check_submission(gathers.names(), network.model_shape)
+            self.results = (*self.results, _SUBMISSION)  # type: ignore[misc]
+        with contextlib.closing(gathers):
+            leading = gathers.leading()
+        self.inputs = {"model": network.digest, "input": f"{gathers.digest()} {digest(leading)}"}
+        fit.warn_of_differences(gathers, _gained(leading, gain), network, subject, gain)
+        self.worker_inputs = gathers.folders()
+        self.blocks = cut(gathers.count, gathers.shape, network.model_shape)
+        self.cost = Cost.of(network)
+        self.placement = place(cluster, self._seconds_on_one_core(), len(self.blocks))
+
+    def choices(self) -> dict[str, Any]:
+        count = self.gathers.count
+        return {
+            "network": title(self.network),
+            "gathers": " × ".join(map(str, (count, *self.gathers.shape))),
+            "maps": " × ".join(map(str, (count, *self.network.model_shape))),
+            "spacing": (self.network.facts.get("acquisition") or {}).get("spacing", "unknown"),
+            "samples_a_block": len(self.blocks[0]),
+        }
+
+    def memory(self) -> Memory:
+        cells = math.prod(self.gathers.shape) + math.prod(self.network.model_shape)
+        block, names = 4 * len(self.blocks[0]) * cells, _BYTES_A_NAME * self.gathers.count
+        worker = self.cost.weights + self.cost.activations + 2 * block + names
+        return Memory(self.cost.weights + block + names, worker, True, True)
+
+    def disk(self) -> int:
+        maps = 4 * math.prod(self.network.model_shape)
+        return self.gathers.count * (2 * maps + _SUBMISSION_BYTES * self.job.submission)
+
+    def seconds(self) -> float:
+        writing = _SUBMISSION_SECONDS * self.gathers.count * self.job.submission
+        return self._seconds_on_one_core() / self.placement.workers + writing
+
+    def run(self, record: RunRecord) -> dict[str, Any]:
+        folder, names = record.folder, self.gathers.names()
+        mapper = Mapper(self.job.model, self.network.digest, self.placement)
+        work = _Work(self.gathers, self.job.input.gain, mapper, self.blocks)
+        blocks = Blocks(folder.url, self.blocks, work.compute)
+        if not (all(map(folder.has, Predict.results)) and folder.metrics()):
+            with contextlib.closing(self.gathers):
+                blocks.finish(self.cluster, self.placement, record)
+            self._collect(blocks, folder, names)
+        blocks.remove()
+        if self.job.submission:
+            maps = zip(names, _maps_in(folder), strict=True)
+            submission.write_submission(folder.path(_SUBMISSION), maps)
+        scores = folder.metrics()[0]
+        cautions = scores.pop("warnings")
+        for text in cautions:
+            warnings.warn(text, AccuracyWarning, stacklevel=1)
+        scores = {"samples": scores.pop("step")} | scores
+        return {"scores": scores, "warnings": record.summary["warnings"] + cautions}
+
+    def _collect(self, blocks: Blocks, folder: RunFolder, names: list[str]) -> None:
+        """Join the blocks, one at a time. The metrics come last, and vouch for the other files."""
+        tables = []
+
+        def maps() -> Iterator[Array]:
+            for block in range(len(self.blocks)):
+                signals.check()
+                arrays = blocks.load(block)
+                tables.append(arrays["table"])
+                yield arrays["velocity"]
+
+        stack = () if self.gathers.single else (len(names),)
+        stream = Stream((*stack, *self.network.model_shape), maps())
+        write_npy(folder.path("velocity.npy"), {"velocity": stream})
+        table = np.concatenate(tables)
+        rows = ([k, names[k], *(f"{value:.6g}" for value in row)] for k, row in enumerate(table))
+        write_table(folder.path("samples.csv"), ["sample", "name", *_COLUMNS], rows)
+        levels, lows, means, highs = table.T
+        values = np.sqrt(np.square(levels).mean()), lows.min(), means.mean(), highs.max()
+        scores = dict(zip(_COLUMNS, map(float, values), strict=True))
+        cautions = list(fit.odd_samples(names, levels, self.network))
+        folder.write_metrics([{"step": len(names), **scores, "warnings": cautions}])
+
+    def _seconds_on_one_core(self) -> float:
+        reading = 4 * math.prod(self.gathers.shape) / READ_BYTES_A_SECOND
+        return self.gathers.count * (self.cost.seconds + reading)
+
+
+def _gained(gathers: Array, gain: float) -> Array:
+    if gain == 1:
+        return gathers
+    if abs(gain) * float(np.abs(gathers).max()) > float(np.finfo(np.float32).max):
+        raise InputError(f"input.gain: {gain:g} makes the gathers overflow. Lower it.")
+    return gathers * np.float32(gain)
+
+
+def _maps_in(folder: RunFolder) -> Iterator[Array]:
+    maps = Series([folder.path("velocity.npy")], VELOCITY)
+    for block in maps.blocks(len(maps)):
+        signals.check()
+        yield from maps.read(block)
+
+
+def _check_submission(names: list[str], shape: tuple[int, ...]) -> None:
+    if shape != (submission.ROWS, submission.ROWS):
+        raise InputError(
+            f"submission: the competition takes maps of 70 × 70 cells, and this network's are "
+            f"{shape[0]} × {shape[1]}. Remove the key, or train on OpenFWI's maps."
+        )
+    for name, count in Counter(names).items():
+        if count > 1 or not re.fullmatch(r"[\w.-]+", name):
+            raise InputError(
+                f"submission: a sample's oid is the name of its file, and {name!r} "
+                f"{'comes twice' if count > 1 else 'is no valid oid'}. Give each file a name of "
+                "its own, of letters and digits."
+            )

@@ -1,0 +1,13 @@
+# A trained network's velocity maps for gathers. Commented keys show their defaults.
+kind: predict
+output: runs/predicted             # gets velocity.npy and samples.csv; a folder, or any fsspec URL
+model: runs/net                    # the output of a train job
+input:                             # or just the path
+  path: gathers.npy                # (sample, shot, time, receiver), or one sample; or a list of files,
+                                   # a folder of them, a competition folder, a store or a simulate run
+  # key: gathers                   # for files with several arrays
+  # split: all                     # of a store: train, validation or test
+  # gain: 1                        # multiplies the gathers; -1 reverses their polarity
+# submission: false                # true also writes the competition's submission.csv
+# compute:
+#   workers: 2                     # default: as many as repay their start, up to the allocation

@@ -70,3 +70,19 @@ def prior(tmp_path_factory, models):
     folder = tmp_path_factory.mktemp("prior")
     hpcfwi.run(support.train_job(models, folder, epochs=30))
     return folder
+
+
+@pytest.fixture(scope="session")
+def pairs(tmp_path_factory):
+    """A store of 33 + 7 small models with their gathers."""
+    return support.make_pairs(tmp_path_factory.mktemp("pairs") / "pairs.zarr")
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory, pairs):
+    """A finished train run of a velocity network."""
+    import hpcfwi
+
+    folder = tmp_path_factory.mktemp("trained")
+    hpcfwi.run(support.velocity_job(pairs, folder, epochs=12))
+    return folder

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 import hpcfwi
+from hpcfwi import files
 
 ALONE = {"workers": 1}
 COMMAND = [sys.executable, "-m", "hpcfwi"]
@@ -66,6 +67,31 @@ def make_models(output):
 def train_job(models, output, **keys):
     job = {"kind": "train", "output": str(output), "data": models, "network": {"width": 4}}
     return job | {"epochs": 2, "batch_size": 5, "compute": ALONE} | keys
+
+
+def make_pairs(output, count=40, **keys):
+    """A store of 24 × 24 models with one dipping interface, and gathers of 3 × 96 × 24."""
+    z, x = np.indices((24, 24))
+    top, bottom, depth, dip = np.random.default_rng(0).random((4, count, 1, 1))
+    below = z > 6 + 10 * depth + (dip - 0.5) * (x - 12) / 2
+    maps = np.where(below, 2700 + 800 * bottom, 1500 + 1000 * top).astype("f4")
+    files.write_array(f"{output}-maps.npy", maps)
+    acquisition = {
+        "spacing": 10,
+        "sources": {"x": [0, 110, 230], "z": 10},
+        "receivers": {"x": {"first": 0, "step": 10, "count": 24}, "z": 10},
+        "wavelet": {"ricker": 20},
+        "dt": 0.004,
+        "samples": 96,
+    }
+    job = {"kind": "dataset", "output": str(output), "models": {"path": f"{output}-maps.npy"}}
+    job |= {"acquisition": acquisition, "splits": {"validation": 7 / 40}, "compute": ALONE}
+    hpcfwi.run(job | keys)
+    return str(output)
+
+
+def velocity_job(pairs, output, **keys):
+    return train_job(pairs, output, network={"name": "ddnet70", "width": 4}, batch_size=6) | keys
 
 
 def write_job(path, job):

@@ -32,7 +32,13 @@ class DiffusionPrior:
             )
             remedy = "Run its job again to finish it" if stopped else "Give a train run, or none"
             raise InputError(f"prior: {run} holds no trained network. {remedy}.")
-        return cls(load_checkpoint(f"{run}/model"))
+        checkpoint = load_checkpoint(f"{run}/model")
+        if checkpoint.facts["task"] != "prior":
+            raise InputError(
+                f"prior: {run} holds a velocity network. Give a train run whose job has no "
+                "network key, or none."
+            )
+        return cls(checkpoint)
 
     def step(self, velocity: Array, t: int, low: float, high: float) -> Array:
         """The posterior mean of step t − 1, with `velocity` standing for x_t / signal[t].

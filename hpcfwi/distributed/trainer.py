@@ -15,6 +15,7 @@ from typing import Any
 import ray
 import ray.train
 import ray.train.torch
+import torch
 from ray.exceptions import RayError
 
 from hpcfwi import signals
@@ -23,7 +24,10 @@ from hpcfwi.distributed.mailbox import Mailbox
 from hpcfwi.distributed.rendezvous import FileRendezvous
 from hpcfwi.distributed.runtime import cluster_nodes, enter_worker
 from hpcfwi.errors import InputError, RunError
-from hpcfwi.training.loop import Report, Team, Training, train
+from hpcfwi.training.loop import train
+from hpcfwi.training.spec import Training
+from hpcfwi.training.status import Report
+from hpcfwi.training.team import Team
 
 _RESTARTS = 3
 _POLL_SECONDS = 0.5
@@ -61,15 +65,15 @@ def train_with_ray(training: Training, placement: Placement, report: Report) -> 
 
 
 def _follow(fit: Future[Any], mailbox: Any, report: Report) -> None:
-    deadline = float("inf")
+    deadline, stop = float("inf"), False
     while time.monotonic() < deadline:
         finished = fit.done()
         if signals.requested():
             deadline = min(deadline, time.monotonic() + _SECONDS_TO_SAVE)
         with contextlib.suppress(ray.exceptions.GetTimeoutError):
-            latest, error = ray.get(mailbox.collect.remote(signals.requested()), timeout=5)
-            if latest:
-                report(*latest)
+            latest, error = ray.get(mailbox.collect.remote(stop or signals.requested()), timeout=5)
+            if latest and report(latest):
+                stop = True
             if finished:
                 signals.check()
                 if failure := error or fit.exception():
@@ -88,9 +92,10 @@ def _worker(config: dict[str, Any]) -> None:
         rank=context.get_world_rank(),
         size=context.get_world_size(),
         device=ray.train.torch.get_device(),
-        wrap=ray.train.torch.prepare_model,
-        report=lambda *progress: ray.get(mailbox.post.remote(progress)),
+        report=lambda status: ray.get(mailbox.post.remote(status)),
     )
+    if team.device.type == "cuda":
+        torch.cuda.set_device(team.device)
     try:
         train(config["training"], team)
     except (InputError, RunError) as error:

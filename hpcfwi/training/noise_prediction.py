@@ -8,6 +8,8 @@ import torch
 
 from hpcfwi.arrays import Array
 from hpcfwi.diffusion.schedule import Schedule
+from hpcfwi.training.curriculum import Stage
+from hpcfwi.training.task import Forward
 
 PATCH = 64
 
@@ -20,6 +22,7 @@ class NoisePrediction:
     high: float
     schedule: Schedule = field(default_factory=Schedule)
     arrays = ("velocity",)
+    criterion = "loss"
 
     def facts(self) -> dict[str, Any]:
         return {
@@ -29,7 +32,9 @@ class NoisePrediction:
             "velocity_range": [self.low, self.high],
         }
 
-    def example(self, sample: dict[str, Array], random: np.random.Generator) -> tuple[Array, ...]:
+    def example(
+        self, sample: dict[str, Array], random: np.random.Generator, stage: Stage | None
+    ) -> tuple[Array, ...]:
         model = sample["velocity"]
         top, left = (random.integers(length - PATCH + 1) for length in model.shape)
         patch = model[None, top : top + PATCH, left : left + PATCH][..., :: random.choice([1, -1])]
@@ -43,6 +48,6 @@ class NoisePrediction:
             noise,
         )
 
-    def scores(self, network: torch.nn.Module, *batch: torch.Tensor) -> dict[str, torch.Tensor]:
+    def scores(self, network: Forward, *batch: torch.Tensor) -> dict[str, torch.Tensor]:
         noisy, level, noise = batch
         return {"loss": (network(noisy, level) - noise).square().mean(dim=(1, 2, 3))}

@@ -1,35 +1,63 @@
 """The network, its running average and its optimiser, to and from checkpoints."""
 
 import copy
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import torch
+from torch import nn
+from torch.nn.modules.batchnorm import _BatchNorm
 
 from hpcfwi.arrays import Array
-from hpcfwi.networks import network
+from hpcfwi.networks import NETWORKS, network
 from hpcfwi.storage.checkpoints import Checkpoint
+from hpcfwi.training.precision import dtype_of
+from hpcfwi.training.recipe import Recipe
 
 _SLOWEST_AVERAGE = 0.999
+_OPTIMISERS = {"adam": torch.optim.Adam, "adamw": torch.optim.AdamW}
+
+
+def build(architecture: dict[str, Any], seed: int, device: torch.device) -> nn.Module:
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        module = network(**architecture).to(device)
+    if architecture["name"] in NETWORKS:  # a user's module may rely on the usual layout, as in view
+        module.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    return module
+
+
+def batch_norms(module: nn.Module) -> list[_BatchNorm]:
+    return [layer for layer in module.modules() if isinstance(layer, _BatchNorm)]
 
 
 class TrainingState:
-    def __init__(self, architecture: dict[str, Any], seed: int, device: torch.device) -> None:
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(seed)
-            self.network = network(**architecture)
-        self.network.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
-        self.average = copy.deepcopy(self.network).eval().requires_grad_(False)
-        self.optimiser = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), fused=True)
+    def __init__(self, module: nn.Module, recipe: Recipe, device: torch.device) -> None:
+        self.network, self.recipe = module, recipe
+        self.average = copy.deepcopy(module).eval().requires_grad_(False)
+        self.optimiser = _OPTIMISERS[recipe.optimiser](
+            module.parameters(), betas=recipe.betas, weight_decay=recipe.weight_decay, fused=True
+        )
+        self.dtype = dtype_of(recipe.precision, device)
+        self.scaler = torch.amp.GradScaler(device.type, enabled=self.dtype == torch.float16)
         self.step = 0
 
+    def clip(self) -> bool:
+        """Shorten the gradients that the network holds, and tell whether a step can follow."""
+        self.scaler.unscale_(self.optimiser)
+        norm = nn.utils.clip_grad_norm_(self.network.parameters(), self.recipe.clip or math.inf)
+        return self.scaler.is_enabled() or math.isfinite(norm)  # the scaler skips an overflow
+
     def advance(self, learning_rate: float) -> None:
-        """Apply the gradients that the network holds."""
+        """Apply the clipped gradients."""
         self.optimiser.param_groups[0]["lr"] = learning_rate
-        self.optimiser.step()
+        self.scaler.step(self.optimiser)
+        self.scaler.update()
         self.optimiser.zero_grad()
         self.step += 1
         # The average spans about the last tenth of the steps, so it suits runs of any length.
-        decay = min(_SLOWEST_AVERAGE, self.step / (self.step + 9))
+        decay = min(_SLOWEST_AVERAGE, self.step / (self.step + 9)) if self.recipe.average else 0
         with torch.no_grad():
             torch._foreach_lerp_(
                 list(self.average.parameters()), list(self.network.parameters()), 1 - decay
@@ -37,38 +65,50 @@ class TrainingState:
             for kept, current in zip(self.average.buffers(), self.network.buffers(), strict=True):
                 kept.copy_(current)
 
-    def weights(self) -> dict[str, Array]:
-        """The averaged weights, which are the result of training."""
-        return _arrays("", self.average.state_dict())
+    def start_from(self, weights: dict[str, Array]) -> None:
+        for module in (self.network, self.average):
+            module.load_state_dict(tensors(weights))
 
-    def checkpoint(self, facts: dict[str, Any]) -> Checkpoint:
-        arrays = _arrays("network/", self.network.state_dict())
-        arrays |= _arrays("average/", self.average.state_dict())
+    def weights(self) -> dict[str, Array]:
+        """A copy of the averaged weights, which are the result of training."""
+        return {name: array.copy() for name, array in _arrays(self.average.state_dict()).items()}
+
+    def checkpoint(self) -> Checkpoint:
+        arrays = prefixed("network/", _arrays(self.network.state_dict()))
+        arrays |= prefixed("average/", _arrays(self.average.state_dict()))
         for name, parameter in self.network.named_parameters():
-            arrays |= _arrays(f"optimiser/{name}/", self.optimiser.state[parameter])
-        return Checkpoint(arrays, facts | {"step": self.step})
+            arrays |= prefixed(f"optimiser/{name}/", _arrays(self.optimiser.state[parameter]))
+        return Checkpoint(arrays, {"step": self.step, "scaler": self.scaler.state_dict()})
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        self.network.load_state_dict(_tensors("network/", checkpoint))
-        self.average.load_state_dict(_tensors("average/", checkpoint))
+        arrays, facts = checkpoint
+        self.network.load_state_dict(tensors(part("network/", arrays)))
+        self.average.load_state_dict(tensors(part("average/", arrays)))
         for name, parameter in self.network.named_parameters():
             # The fused optimiser needs its moments laid out in memory like their parameter.
             self.optimiser.state[parameter] = {
-                key: torch.empty_like(parameter).copy_(value)
-                if value.ndim
-                else value.to(parameter.device)
-                for key, value in _tensors(f"optimiser/{name}/", checkpoint).items()
+                key: value.to(parameter.device)
+                if key == "step"
+                else torch.empty_like(parameter).copy_(value)
+                for key, value in tensors(part(f"optimiser/{name}/", arrays)).items()
             }
-        self.step = checkpoint.facts["step"]
+        if facts.get("scaler"):
+            self.scaler.load_state_dict(facts["scaler"])
+        self.step = facts["step"]
 
 
-def _arrays(prefix: str, tensors: dict[str, torch.Tensor]) -> dict[str, Array]:
-    return {prefix + name: tensor.detach().cpu().numpy() for name, tensor in tensors.items()}
+def prefixed(prefix: str, arrays: dict[str, Array]) -> dict[str, Array]:
+    return {prefix + name: array for name, array in arrays.items()}
 
 
-def _tensors(prefix: str, checkpoint: Checkpoint) -> dict[str, torch.Tensor]:
-    return {
-        name.removeprefix(prefix): torch.tensor(array)
-        for name, array in checkpoint.arrays.items()
-        if name.startswith(prefix)
-    }
+def part(prefix: str, arrays: dict[str, Array]) -> dict[str, Array]:
+    """The inverse of `prefixed`."""
+    return {n.removeprefix(prefix): array for n, array in arrays.items() if n.startswith(prefix)}
+
+
+def tensors(arrays: dict[str, Array]) -> dict[str, torch.Tensor]:
+    return {name: torch.tensor(array) for name, array in arrays.items()}
+
+
+def _arrays(values: Mapping[str, torch.Tensor]) -> dict[str, Array]:
+    return {name: tensor.detach().cpu().numpy() for name, tensor in values.items()}

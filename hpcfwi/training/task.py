@@ -1,12 +1,15 @@
 """What the training loop needs to know about a problem."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 import torch
 
 from hpcfwi.arrays import Array
+from hpcfwi.training.curriculum import Stage
+
+Forward = Callable[..., Any]  # a network, as the loop runs it
 
 
 class Task(Protocol):
@@ -14,11 +17,20 @@ class Task(Protocol):
     def arrays(self) -> Sequence[str]:
         """The store's arrays that a sample consists of."""
 
+    @property
+    def criterion(self) -> str:
+        """The score whose lowest validation value marks the best epoch."""
+
     def facts(self) -> dict[str, Any]:
         """What a user of the trained network must know, such as its scaling."""
 
-    def example(self, sample: dict[str, Array], random: np.random.Generator) -> tuple[Array, ...]:
-        """One sample as the arrays that `scores` takes, with any noise drawn from `random`."""
+    def example(
+        self, sample: dict[str, Array], random: np.random.Generator, stage: Stage | None
+    ) -> tuple[Array, ...]:
+        """One sample as the arrays that `scores` takes, with any noise drawn from `random`.
 
-    def scores(self, network: torch.nn.Module, *batch: torch.Tensor) -> dict[str, torch.Tensor]:
+        `stage` is that of the curriculum, or None for validation.
+        """
+
+    def scores(self, network: Forward, *batch: torch.Tensor) -> dict[str, torch.Tensor]:
         """Values for each sample of a batch of examples. The mean of `loss` is minimised."""

@@ -11,7 +11,7 @@ import hpcfwi
 from hpcfwi import files
 from hpcfwi.errors import RunError
 from hpcfwi.storage.runs import RunFolder
-from hpcfwi.training import loop
+from hpcfwi.training import journal, loop
 from tests.support import make_models, train_job, wait_until
 
 
@@ -39,7 +39,7 @@ def test_a_run_stopped_in_mid_epoch_equals_an_unbroken_one(models, tmp_path, mon
             os.kill(os.getpid(), signal.SIGUSR1)
         return rate(training, step)
 
-    monkeypatch.setattr(loop, "_SECONDS_BETWEEN_REPORTS", 0)
+    monkeypatch.setattr(journal, "_SECONDS_BETWEEN_REPORTS", 0)
     monkeypatch.setattr(loop.Training, "rate", signal_at_step_four)
     with pytest.raises(hpcfwi.Stopped):
         hpcfwi.run(job)

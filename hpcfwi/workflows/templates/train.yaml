@@ -1,13 +1,41 @@
-# A diffusion prior, trained on the models of a store. Commented keys show their defaults.
+# A velocity network, trained on the gathers and models of a store. Without `network`, the job
+# trains the diffusion prior on the models alone. Commented keys show their defaults, or an example.
 kind: train
-output: runs/prior                 # a folder, or any fsspec URL
-data: data/models.zarr             # the output of a dataset job; models of at least 64 x 64 cells
-# network: {name: denoiser, width: 16}
-# epochs: 10                       # default: enough for 2500 steps; raise it to train on
-# batch_size: 16                   # over all workers
+output: runs/net                   # a folder, or any fsspec URL
+data: data/curvevel.zarr           # the output of a dataset job
+network: {name: ddnet70, width: 16}  # or package.module:Class; without width, the paper's size
+# epochs: 10                       # default: 5000 steps in 10 to 100 epochs (prior: 2500 steps)
+# batch_size: 8                    # over all workers; default: 4 to 16 by the store's size (prior: 16)
+# accumulation: 1                  # pieces of each worker's share of a batch, to save memory
 # learning_rate: 0.002
-# validation_share: 0.05           # the last models of the store
+# schedule: cosine                 # or linear, constant
+# warm_up: 0.05                    # a share of the steps
+# optimiser: adamw                 # or adam, which adds the weight decay to the gradient
+# betas: [0.9, 0.99]
+# weight_decay: 0
+# clip: 1                          # the longest gradient; null for no limit
+# average: true                    # validate and keep a running average of the weights
+# keep: best                       # the epoch that is the result; or last, the prior's default
+# precision: auto                  # mixed on GPUs; or float32, bfloat16, float16
+# validation_share: 0.05           # the last samples, if the store has no validation split
+# transfer: runs/pretrained        # start from a run, its best, or one of its checkpoints
+#
+# For velocity networks only:
+# loss: {name: l1, contour_weight: 0.1}
+# curriculum:                      # shares of the steps; default: multi alone
+#   order: [distorted, single, multi]
+#   distorted: 1
+#   single: 1
+#   multi: 8
+#   snr_db: 20                     # of the noisy copies in the distorted stage
+#   restart: false                 # a new optimiser for each stage
+# noise: {snr_db: 20}              # added anew to each training sample in every epoch
+# scaling:
+#   gathers: log                   # or standard, none
+#   velocity: [1500, 4500]         # default: the range of the training split
+#   trend: true                    # predict the departure from the typical depth profile
+#
 # compute:
-#   workers: 2                     # default: one for each core or GPU of the allocation
+#   workers: 2                     # default: one for each GPU, or all cores
 #   checkpoint_seconds: 60
 # seed: 0

@@ -1,0 +1,11 @@
+"""White noise at a signal-to-noise ratio."""
+
+import numpy as np
+
+from hpcfwi.arrays import Array
+
+
+def add_noise(gathers: Array, snr_db: float, random: np.random.Generator) -> Array:
+    """One sample's gathers plus Gaussian noise. The signal's power is that of all its shots."""
+    level = np.sqrt(np.square(gathers).mean(dtype=np.float64)) * 10 ** (-snr_db / 20)
+    return gathers + np.float32(level) * random.standard_normal(gathers.shape, np.float32)

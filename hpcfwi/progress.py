@@ -53,7 +53,11 @@ class Progress:
             self._last_line = now
             self._record(state)
             if self._bar.disable:
-                print(f"{time.strftime('%H:%M:%S')} {self._title}: {text}", file=sys.stderr)
+                self.say(text)
+
+    def say(self, text: str) -> None:
+        """Write a line that stays, above any bar."""
+        print(f"{time.strftime('%H:%M:%S')} {self._title}: {text}", file=sys.stderr)
 
 
 def describe(state: dict[str, Any]) -> str:

@@ -56,6 +56,15 @@ def withheld_from_children() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+def request() -> None:
+    """Stop as on SIGTERM. This is for a process that is told to by a message."""
+    _received.append(signal.SIGTERM)
+
+
+def forget() -> None:
+    _received.clear()
+
+
 def requested() -> bool:
     return bool(_received)
 

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from hpcfwi import files, signals
 from hpcfwi.distributed import runtime
 from hpcfwi.distributed.compute import Compute, Node, Placement, place
 from hpcfwi.distributed.pool import LocalPool, Pool
+from hpcfwi.distributed.sweep import Halving, Search, Slots
 
 if TYPE_CHECKING:
-    from hpcfwi.training.loop import Report, Training
+    from hpcfwi.training.spec import Training
+    from hpcfwi.training.status import Report
 
 
 class Cluster:
@@ -73,3 +76,27 @@ class Cluster:
         from hpcfwi.distributed.trainer import train_with_ray
 
         train_with_ray(training, placement, report)
+
+    def sweep(self, slots: Slots, search: Search, halving: Halving) -> None:
+        """Run what is left of the search's trials."""
+        self.start()
+        from hpcfwi.distributed.sweep_tune import sweep_with_ray
+
+        sweep_with_ray(slots, search, halving)
+
+
+class Allotment(Cluster):
+    """The workers that a sweep gives one trial. The sweep has joined Ray and checked the paths."""
+
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(Compute())
+        self._placement = placement
+
+    def __enter__(self) -> Self:
+        return self
+
+    def place(self, useful: int, gpu: bool = True) -> Placement:
+        return replace(self._placement, workers=max(1, min(self._placement.workers, useful)))
+
+    def check_shared(self, *urls: str) -> None:
+        pass

@@ -3,7 +3,7 @@
 import contextlib
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from hpcfwi import allocation, signals
@@ -15,10 +15,12 @@ from hpcfwi.workflows.base import Job, Workflow
 from hpcfwi.workflows.identity import earlier_summary
 from hpcfwi.workflows.record import RunRecord
 
+Kind = Callable[[Any, Cluster], Workflow[Any]]
 
-def run_job(kind: type[Workflow[Any]], job: Job) -> dict[str, Any]:
+
+def run_job(kind: Kind, job: Job, on: Cluster | None = None) -> dict[str, Any]:
     folder = RunFolder(job.output)
-    with signals.watched(), Cluster(job.compute) as cluster:
+    with signals.watched(), on or Cluster(job.compute) as cluster:
         workflow, cautions = _prepare(kind, job, cluster)
         with folder.locked():
             earlier = earlier_summary(folder, workflow) or {}
@@ -37,7 +39,7 @@ def run_job(kind: type[Workflow[Any]], job: Job) -> dict[str, Any]:
             return folder.summary()
 
 
-def plan_job(kind: type[Workflow[Any]], job: Job) -> dict[str, Any]:
+def plan_job(kind: Kind, job: Job) -> dict[str, Any]:
     with Cluster(job.compute) as cluster:
         workflow, cautions = _prepare(kind, job, cluster)
         earlier = earlier_summary(RunFolder(job.output), workflow)
@@ -52,14 +54,13 @@ def plan_job(kind: type[Workflow[Any]], job: Job) -> dict[str, Any]:
         }
 
 
-def _prepare(
-    kind: type[Workflow[Any]], job: Job, cluster: Cluster
-) -> tuple[Workflow[Any], list[str]]:
+def _prepare(kind: Kind, job: Job, cluster: Cluster) -> tuple[Workflow[Any], list[str]]:
     """The checked workflow, and its warnings about accuracy, which belong in the report too."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         workflow = kind(job, cluster)
     footprint.check_memory(workflow)
+    caught = list({str(item.message): item for item in caught}.values())
     for item in caught:
         warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
     if torch := sys.modules.get("torch"):

@@ -1,0 +1,182 @@
+"""A search on Ray Tune, with its ASHA scheduler.
+
+Tune places the trials, reuses their actors, and restarts one that is lost. Its own records are
+pickles, so they go to a temporary folder, and a resumed sweep starts from what the search kept.
+"""
+
+import contextlib
+import logging
+import math
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+from unittest import mock
+
+import ray
+from ray import tune
+from ray.core.generated.gcs_pb2 import PlacementGroupTableData
+from ray.tune.experiment import Trial
+from ray.tune.schedulers import ASHAScheduler
+from ray.util.placement_group import PlacementGroup
+
+from hpcfwi import signals
+from hpcfwi.distributed.sweep import Halving, Outcome, Point, Search, Slots
+from hpcfwi.distributed.sweep_actor import TrialActor
+
+_ATTEMPTS = 3
+_SECONDS_TO_SAVE = 25
+_SECONDS_BETWEEN_CLEANINGS = 1
+_QUIET = {
+    "RAY_AIR_NEW_OUTPUT": "0",  # the new output prints whatever `verbose` says
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
+    "TUNE_GLOBAL_CHECKPOINT_S": "1000000",
+}
+
+
+def sweep_with_ray(slots: Slots, search: Search, halving: Halving) -> None:
+    logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        mock.patch.dict(os.environ, _QUIET),
+        contextlib.ExitStack() as own_handlers,
+    ):
+        own_handlers.enter_context(signals.preserved())
+        tune.run(
+            TrialActor,
+            name=Path(scratch).name,
+            storage_path=scratch,
+            num_samples=search.remaining(),
+            search_alg=_Searcher(search),
+            scheduler=Asha(search, halving),
+            callbacks=[_Watcher(search, own_handlers.close)],
+            max_concurrent_trials=slots.count,
+            resources_per_trial=_resources(slots),
+            reuse_actors=True,
+            max_failures=_ATTEMPTS - 1,
+            raise_on_failed_trial=False,
+            trial_dirname_creator=lambda trial: trial.trial_id,
+            verbose=0,
+            _remote=False,
+        )
+
+
+def _resources(slots: Slots) -> tune.PlacementGroupFactory:
+    """A trial with workers takes no core itself, or two of them would starve each other."""
+    worker = {"CPU": 1.0, "GPU": slots.trial.gpus_per_worker}
+    if slots.trial.in_process:
+        return tune.PlacementGroupFactory([worker])
+    if slots.ray_train:
+        return tune.PlacementGroupFactory([{"memory": 1e6}])  # a bundle may not be empty
+    return tune.PlacementGroupFactory([{}, *[worker] * slots.trial.workers])
+
+
+class _Searcher(tune.search.Searcher):
+    def __init__(self, search: Search) -> None:
+        super().__init__()
+        self._search = search
+
+    def suggest(self, trial_id: str) -> Any:
+        if signals.requested():
+            return self.FINISHED
+        number, work = self._search.begin()
+        return {"number": number, "work": work}
+
+    def on_trial_complete(self, *_: Any, **__: Any) -> None:
+        pass
+
+    def save(self, checkpoint_path: str) -> None:
+        pass
+
+
+class Asha(ASHAScheduler):
+    """ASHA that knows the earlier attempts' scores, and asks a trial to stop where Tune would."""
+
+    def __init__(self, search: Search, halving: Halving) -> None:
+        factor = halving.factor
+        super().__init__(
+            "rung", "score", "min", factor**halving.rungs, 1, factor, stop_last_trials=False
+        )
+        self._search, self._factor = search, factor
+        self._pruned: set[int] = set()
+        for number, rung, score in search.judged():
+            self._goes_on(number, rung, score)
+
+    def prunes(self, number: int, point: Point | None) -> bool:
+        """Whether the trial is to stop, now that it has this score, or no new one."""
+        if point and number not in self._pruned:
+            rung = self._search.scored(number, point)
+            if rung is not None and not self._goes_on(number, rung, point.score):
+                self._pruned.add(number)
+                self._search.prune(number)
+        return number in self._pruned
+
+    def _goes_on(self, number: int, rung: int, score: float) -> bool:
+        trial: Any = SimpleNamespace(trial_id=number)  # Tune's own ids change when a sweep resumes
+        nobody: Any = None
+        self.on_trial_add(nobody, trial)
+        result = {"rung": self._factor**rung, "score": score}
+        return super().on_trial_result(nobody, trial, result) == self.CONTINUE
+
+    def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
+        if self.prunes(trial.config["number"], result["event"]):
+            trial.temporary_state.ray_actor.prune.remote()
+        if signals.requested():
+            trial.temporary_state.ray_actor.interrupt.remote()
+        return self.CONTINUE
+
+
+class _Watcher(tune.Callback):
+    def __init__(self, search: Search, take_back_signals: Callable[[], None]) -> None:
+        self._search, self._take_back_signals = search, take_back_signals
+        self._deadline = self._next_cleaning = math.inf
+
+    def setup(self, *_: Any, **__: Any) -> None:
+        self._take_back_signals()
+
+    def on_step_end(self, iteration: int, trials: list[Trial], **_: Any) -> None:
+        self._search.tick()
+        now = time.monotonic()
+        if now > self._next_cleaning:
+            self._next_cleaning = now + _SECONDS_BETWEEN_CLEANINGS
+            _free_orphans()
+        if signals.requested():
+            self._deadline = min(self._deadline, now + _SECONDS_TO_SAVE)
+            if now > self._deadline or all(trial.status != Trial.RUNNING for trial in trials):
+                signals.check()
+
+    def on_trial_complete(self, iteration: int, trials: Any, trial: Any, **_: Any) -> None:
+        self._search.end(trial.config["number"], trial.last_result["event"])
+
+    def on_trial_recover(self, *_: Any, **__: Any) -> None:
+        self._next_cleaning = 0
+
+    def on_trial_error(self, iteration: int, trials: Any, trial: Any, **_: Any) -> None:
+        error = f"Its process was lost {_ATTEMPTS} times, most likely for lack of memory."
+        if "creation task" in (cause := Path(trial.error_file).read_text().strip()):
+            error = f"Its process cannot start: {cause.splitlines()[-1]}"
+        lost = Outcome("stopped") if signals.requested() else Outcome("failed", error=error)
+        self._search.end(trial.config["number"], lost)
+
+
+def _free_orphans() -> None:
+    """Release the cores that a lost trial's Ray Train had reserved.
+
+    Ray Train would do so itself through the dashboard, which a private cluster does not have.
+    """
+    job = ray.get_runtime_context().get_job_id()
+    table = ray._private.state.state._connect_and_get_accessor().get_placement_group_table()
+    for group in map(PlacementGroupTableData.FromString, table):
+        made_by_actor = not ray.ActorID(group.creator_actor_id).is_nil()
+        held = group.state != group.REMOVED and not group.is_detached
+        if (
+            held
+            and made_by_actor
+            and group.creator_actor_dead
+            and group.creator_job_id.hex() == job
+        ):
+            identity = ray.PlacementGroupID(group.placement_group_id)
+            ray.util.remove_placement_group(PlacementGroup(identity))

@@ -1,0 +1,210 @@
+"""`kind: tune`: a search over the keys of a train or an invert job."""
+
+import contextlib
+import math
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import yaml
+
+from hpcfwi import files, signals
+from hpcfwi.distributed.cluster import Allotment, Cluster
+from hpcfwi.distributed.sweep import Halving, Slots, Work
+from hpcfwi.errors import InputError, RunError, Stopped
+from hpcfwi.progress import plain
+from hpcfwi.storage.runs import RunFolder
+from hpcfwi.workflows.base import Job, Memory, Workflow
+from hpcfwi.workflows.record import RunRecord
+from hpcfwi.workflows.tune_job import Range, TuneJob, stated
+from hpcfwi.workflows.tune_ledger import Ledger, Trial, Values, best_of, read_trials
+from hpcfwi.workflows.tune_space import CONTOUR_WEIGHT, Space, as_text, refusal
+from hpcfwi.workflows.tune_trial import TrialWork, TrialWorkflow, trial_workflow
+
+_ORACLE = (
+    "Oracle: the trials are ranked by their error against the true model, so the best score is "
+    "not one that real data would allow."
+)
+_LEADER_BYTES = 450_000_000  # the process that leads a trial's workers
+_TRIAL_SECONDS = {"alone": 1, "pool": 3, "ray_train": 15}  # for its start and its report
+
+
+class Tune(Workflow[TuneJob]):
+    settings = TuneJob
+    results = "best.yaml", "trials"
+
+    def __init__(self, job: TuneJob, cluster: Cluster) -> None:
+        super().__init__(job, cluster)
+        self.space = Space(job)
+        self.budget = int(min(job.trials, self.space.size()))
+        self.slots = self._slots()
+        workers = self.slots.count * self.slots.trial.workers
+        self.placement = replace(self.slots.trial, workers=workers, in_process=False)
+        try:
+            self.base = self._prepared({})
+        except InputError as error:
+            raise InputError(f"job: {error}") from None
+        self.variants = [self.base, *map(self._variant, self.space.extremes())]
+        self._check_variants()
+        digests: dict[str, set[str]] = {}
+        for variant in self.variants:
+            self.worker_inputs += set(variant.worker_inputs).difference(self.worker_inputs)
+            for key, digest in variant.inputs.items():
+                digests.setdefault(f"job.{key}", set()).add(digest)
+        self.inputs = {key: " ".join(sorted(found)) for key, found in digests.items()}
+        self.inputs["job.budget"] = str(self.base.budget)  # or old and new trials would not compare
+        self.inputs["validation data"] = str(self.base.yardstick())
+        self.rungs = job.early_stopping.rungs() if job.early_stopping else []
+
+    def choices(self) -> dict[str, Any]:
+        slots, trials = self.slots, str(self.budget)
+        if self.budget < self.job.trials:
+            trials += ", which is all that the search holds"
+        choices = {
+            "trials": f"{trials}; {slots.count} at once, each on {slots.trial.workers} worker(s)",
+            "search": [{key: _describe(axis)} for key, axis in self.space.axes.items()],
+            "score": self.base.describe_score(),
+            "early_stopping": ", ".join(f"at {share:.0%}" for share in self.rungs) or "none",
+        }
+        if getattr(self.base, "oracle", False):
+            choices["start"] = "made from the true model: an oracle"
+        return choices
+
+    def memory(self) -> Memory:
+        """That of the largest trial, which is taken to have every key at its highest."""
+        needs = [variant.memory() for variant in self.variants]
+        with contextlib.suppress(InputError):
+            highest = {key: v for values in self.space.extremes() for key, v in values.items()}
+            needs += [self._prepared(highest).memory()] if len(highest) > 1 else []
+        need, trial = max(needs, key=lambda n: n.driver + n.worker), self.slots.trial
+        leader = need.driver + (0 if trial.in_process else _LEADER_BYTES)
+        torch = any(n.torch_in_driver or n.torch_in_worker for n in needs)
+        remedy = "Lower compute.workers, which runs fewer trials at once, or narrow the search"
+        return Memory(0, need.worker + leader // trial.workers, torch, torch, remedy)
+
+    def disk(self) -> int:
+        return self.budget * max(variant.disk() for variant in self.variants)
+
+    def seconds(self) -> float:
+        """As if every trial cost what the job itself does, and none were stopped early."""
+        slots = self.slots
+        way = "alone" if slots.trial.in_process else "ray_train" if slots.ray_train else "pool"
+        return math.ceil(self.budget / slots.count) * (self.base.seconds() + _TRIAL_SECONDS[way])
+
+    def run(self, record: RunRecord) -> dict[str, Any]:
+        if self.job.score == "truth":
+            record.update(warnings=[_ORACLE, *record.summary["warnings"]])
+        trials, own = read_trials(record.folder), self.space.own_values(self.base.job)
+        stopping = self.job.early_stopping
+        with record.progress(self.budget, "trials") as progress:
+            ledger = Ledger(
+                trials,
+                self.budget,
+                self.rungs,
+                draw=lambda: self.space.draw(trials, {} if trials else own),
+                work=self._work,
+                save=partial(self._save, record.folder, trials),
+                progress=progress,
+            )
+            try:
+                if ledger.remaining():
+                    halving = Halving(len(self.rungs), stopping.factor if stopping else 2)
+                    self.cluster.sweep(self.slots, ledger, halving)
+            finally:
+                self._save(record.folder, trials)
+        if not ledger.is_finished:
+            signals.check()
+            raise Stopped("The trials were stopped. The same command resumes the sweep.")
+        return self._summary(record, trials)
+
+    def _slots(self) -> Slots:
+        each = self.job.compute.workers_per_trial
+        gpu = getattr(self.space.job({}), "can_use_gpus", True)
+        whole = self.cluster.place(self.budget * each, gpu)
+        if whole.workers < each:
+            raise InputError(
+                f"compute.workers_per_trial: {each} cannot be placed, as the sweep has "
+                f"{whole.workers} worker(s). Ask for at most that, or for more with "
+                "compute.workers or a larger allocation."
+            )
+        trial = replace(whole, workers=each, in_process=each == 1)
+        return Slots(whole.workers // each, trial, ray_train=self.job.job["kind"] == "train")
+
+    def _trial_job(self, values: Values, name: str) -> Job:
+        compute = self.job.compute.model_dump(exclude_unset=True, exclude={"workers_per_trial"})
+        compute["workers"] = self.slots.trial.workers
+        return self.space.job(values, output=f"{self.job.output}/{name}", compute=compute)
+
+    def _prepared(self, values: Values) -> TrialWorkflow:
+        one_thread = Allotment(replace(self.slots.trial, in_process=False))
+        return trial_workflow(self._trial_job(values, "trials"), one_thread, self.job)
+
+    def _variant(self, values: Values) -> TrialWorkflow:
+        try:
+            variant = self._prepared(values)
+        except InputError as error:
+            raise refusal(values, error) from None
+        if variant.yardstick() != self.base.yardstick():
+            raise InputError(
+                f"search: {min(values)} changes what the score is measured on, so its trials "
+                "cannot be ranked. Remove it, and run one sweep for each of its values."
+            )
+        return variant
+
+    def _check_variants(self) -> None:
+        contours = any(getattr(variant, "has_contours", False) for variant in self.variants)
+        if CONTOUR_WEIGHT in self.space.axes and not contours:
+            raise InputError(
+                f"search: {CONTOUR_WEIGHT} would change nothing, as the network has no contour "
+                "decoder. Choose one that has, such as ddnet70, or search other keys."
+            )
+
+    def _work(self, trial: Trial) -> Work:
+        try:
+            job = self._trial_job(trial.values, f"trials/{trial.step:03d}")
+        except InputError as error:  # values that only clash together
+            return partial(_refuse, str(error))
+        return TrialWork(job, self.job, self.slots.trial, self.base.score)
+
+    def _save(self, folder: RunFolder, trials: list[Trial]) -> None:
+        folder.write_metrics([trial.model_dump(mode="json") for trial in trials])
+        if best := best_of(trials):
+            job = stated(self.space.job(best.values, output=folder.path(f"best-{best.step:03d}")))
+            text = f"# Trial {best.step} scored {best.score:.4g}: {self.base.describe_score()}.\n"
+            text += yaml.safe_dump(job, sort_keys=False, allow_unicode=True)
+            files.write_bytes(folder.path("best.yaml"), text.encode())
+
+    def _summary(self, record: RunRecord, trials: list[Trial]) -> dict[str, Any]:
+        best, failed = best_of(trials), [trial for trial in trials if trial.status == "failed"]
+        cautions = record.summary["warnings"] + [
+            f"{len(failed)} of {len(trials)} trials failed. Trial {trial.step}: {trial.error}"
+            for trial in failed[:1]
+        ]
+        if best is None:
+            raise RunError(f"No trial got to its end. {cautions[-1]}")
+        counts = Counter(trial.status for trial in trials)
+        scores = {
+            "oracle_mae" if self.job.score == "truth" else self.base.score: best.score,
+            "best_trial": best.step,
+            "best_values": " ".join(f"{key}={_short(v)}" for key, v in best.values.items()),
+            "best_job": record.folder.path("best.yaml"),
+            "trials": f"{counts['done']} done, {counts['pruned']} stopped early, "
+            f"{counts['failed']} failed",
+        }
+        return {"scores": scores, "warnings": cautions}
+
+
+def _refuse(message: str, tell: object) -> float:
+    raise InputError(message)
+
+
+def _short(value: Any) -> str:
+    return plain(value) if isinstance(value, float) else as_text(value).replace('"', "")
+
+
+def _describe(axis: Range | list[Any]) -> str:
+    if isinstance(axis, list):
+        return f"one of {', '.join(map(_short, axis))}"
+    scale = " on a log scale" if axis.log else f" in steps of {axis.step:g}" if axis.step else ""
+    return f"from {axis.min:g} to {axis.max:g}{scale}"

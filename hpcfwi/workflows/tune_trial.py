@@ -1,0 +1,39 @@
+"""One trial: an ordinary job, on the workers that the sweep allots it."""
+
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING, TypeAlias
+
+from hpcfwi.distributed.cluster import Allotment, Cluster
+from hpcfwi.distributed.compute import Placement
+from hpcfwi.distributed.sweep import Tell
+from hpcfwi.workflows.base import Job
+from hpcfwi.workflows.runner import run_job
+from hpcfwi.workflows.tune_job import TuneJob
+
+if TYPE_CHECKING:
+    from hpcfwi.workflows.tune_invert import InvertTrial
+    from hpcfwi.workflows.tune_train import TrainTrial
+
+# Each has `score`, its key in the summary's scores, and `yardstick()`, what that is measured on.
+TrialWorkflow: TypeAlias = "InvertTrial | TrainTrial"
+
+
+def trial_workflow(
+    job: Job, cluster: Cluster, sweep: TuneJob, tell: Tell = lambda point: False
+) -> TrialWorkflow:
+    module = import_module(f"{__package__}.tune_{job.kind}")  # inversions need no torch
+    return getattr(module, f"{job.kind.title()}Trial")(job, cluster, sweep, tell)
+
+
+@dataclass(frozen=True, repr=False)
+class TrialWork:
+    job: Job
+    sweep: TuneJob
+    placement: Placement
+    score: str
+
+    def __call__(self, tell: Tell) -> float:
+        kind = partial(trial_workflow, sweep=self.sweep, tell=tell)
+        return run_job(kind, self.job, Allotment(self.placement))["scores"][self.score]

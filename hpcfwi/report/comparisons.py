@@ -50,7 +50,7 @@ def profiles(
     depths = (spacing or 1) * np.arange(truth.shape[1])
     for k, (axes, title) in enumerate(zip(grid, titles, strict=True)):
         middle = k, slice(None), truth.shape[2] // 2
-        axes.plot(truth[middle], depths, "k", lw=2, drawstyle="steps-mid")
+        axes.plot(truth[middle], depths, "k", lw=2)
         _lines(axes, [(stack[middle], depths) for stack in maps.values()])
         axes.set(title=title, xlabel="velocity (m/s)")
     _lines(last, [(error, depths) for error in errors.values()])

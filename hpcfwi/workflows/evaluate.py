@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcfwi.arrays import Array
 from hpcfwi.distributed.cluster import Cluster
 from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.formats.numpy_files import write_npz
@@ -83,23 +84,28 @@ class Evaluate(Workflow[EvaluateJob]):
     def run(self, record: RunRecord) -> dict[str, Any]:
         job, folder = self.job, record.folder
         mappers = {
-            label: Mapper(job.model[label], network.digest, self.placement)
+            label: Mapper(job.model[label], network.digest, self.placement.device)
             for label, network in self.networks.items()
         }
         scoring = Scoring(self.blocks, mappers, self.levels, self.scorer, job.seed)
         blocks = Blocks(folder.url, [samples for _, samples in self.blocks], scoring.compute)
-        blocks.finish(self.cluster, self.placement, record)
-        parts: dict[str, list[Scores]] = {label: [] for label in job.data}
+        if not (all(map(folder.has, self.results)) and folder.metrics()):
+            blocks.finish(self.cluster, self.placement, record)
+            self._collect(blocks, folder)
+        blocks.remove()
+        return {"scores": self._headline(folder.metrics()), "metrics": self.scorer.names}
+
+    def _collect(self, blocks: Blocks, folder: RunFolder) -> None:
+        """Join the blocks. The metrics come last, and vouch for the other files."""
+        parts: dict[str, list[Scores]] = {label: [] for label in self.job.data}
         for k, (data, _) in enumerate(self.blocks):
             parts[data.label].append(Scores(**blocks.load(k)))
         results = [Scores.joined(own) for own in parts.values()]
         header = ["model", "data", "snr_db", "sample", *self.scorer.names]
         write_table(folder.path("scores.csv"), header, self._sample_rows(results))
         self._write_examples(folder, results)
-        rows = list(self._mean_rows(results))
-        folder.write_metrics([{"step": step} | row for step, row in enumerate(rows)])
-        blocks.remove()
-        return {"scores": self._headline(rows), "metrics": list(self.scorer.names)}
+        rows = enumerate(self._mean_rows(results))
+        folder.write_metrics([{"step": step} | row for step, row in rows])
 
     def _open(self, label: str, url: str) -> Labelled:
         """A store's samples, once they are checked against every network."""
@@ -162,7 +168,7 @@ class Evaluate(Workflow[EvaluateJob]):
         return scores | {f"mae_at_{row['snr_db']:g}_db": row["mae"] for row in rows[1:]}
 
     def _write_examples(self, folder: RunFolder, results: list[Scores]) -> None:
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for k, (data, result) in enumerate(zip(self.data, results, strict=True)):
             keys = data.gathers.acquisition
             arrays |= {

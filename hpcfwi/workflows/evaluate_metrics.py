@@ -12,6 +12,7 @@ from hpcfwi import files, metrics, signals
 from hpcfwi.arrays import Array
 from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.workflows.evaluate_job import Lpips
+from hpcfwi.workflows.predict_network import one_thread
 
 _LPIPS_BYTES = 300_000_000  # torchvision builds the whole of AlexNet
 
@@ -23,8 +24,9 @@ class Scorer:
         trial = np.linspace(1500, 4500, math.prod(shape), dtype=np.float32).reshape(shape)
         self._lpips, self.lpips_note = _lpips(keys, trial)
         score = partial(self._scores, trial[::-1], trial)
-        self.names = list(score())
-        self.seconds = timeit.timeit(score, number=1)  # for one map
+        with one_thread():
+            self.names = list(score())
+            self.seconds = timeit.timeit(score, number=1)  # for one map
         self.bytes = _LPIPS_BYTES if self._lpips else 0
         self.inputs: dict[str, str] = {}
         if self._lpips:

@@ -36,7 +36,8 @@ class Scores(NamedTuple):
     @classmethod
     def joined(cls, blocks: list["Scores"]) -> "Scores":
         scores, errors, truth, maps = zip(*blocks, strict=True)
-        return cls(np.concatenate(scores), sum(errors), np.concatenate(truth), np.concatenate(maps))
+        total = np.sum(errors, axis=0)
+        return cls(np.concatenate(scores), total, np.concatenate(truth), np.concatenate(maps))
 
 
 @dataclass(frozen=True)

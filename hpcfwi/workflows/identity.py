@@ -43,7 +43,7 @@ def _differences(
     inputs = {*summary["inputs"], *workflow.inputs}
     if folder.has("job.yaml"):
         earlier = workflow.settings.parse(folder.job(), folder.path("job.yaml"))
-        free = {*_FREE_KEYS, *getattr(workflow.job, "free_keys", ())}
+        free = {*_FREE_KEYS, *workflow.job.free_keys}
         for key, before, now in _changes(earlier.model_dump(), workflow.job.model_dump(), free):
             if key not in inputs:
                 yield f"its {key} is {before!r:.60}, not {now!r:.60}"

@@ -7,7 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class _Work:
 
 class Predict(Workflow[PredictJob]):
     settings = PredictJob
-    results = "velocity.npy", "samples.csv"
+    results: ClassVar[tuple[str, ...]] = "velocity.npy", "samples.csv"
 
     def __init__(self, job: PredictJob, cluster: Cluster) -> None:
         super().__init__(job, cluster)
@@ -105,7 +105,7 @@ class Predict(Workflow[PredictJob]):
 
     def run(self, record: RunRecord) -> dict[str, Any]:
         folder, names = record.folder, self.gathers.names()
-        mapper = Mapper(self.job.model, self.network.digest, self.placement)
+        mapper = Mapper(self.job.model, self.network.digest, self.placement.device)
         work = _Work(self.gathers, self.job.input.gain, mapper, self.blocks)
         blocks = Blocks(folder.url, self.blocks, work.compute)
         if not (all(map(folder.has, Predict.results)) and folder.metrics()):

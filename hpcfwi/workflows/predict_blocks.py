@@ -16,6 +16,7 @@ from hpcfwi.distributed.cluster import Cluster
 from hpcfwi.distributed.compute import Placement
 from hpcfwi.errors import DamagedStoreError
 from hpcfwi.storage.checkpoints import Checkpoint, load_checkpoint, save_checkpoint
+from hpcfwi.workflows.predict_network import one_thread
 from hpcfwi.workflows.record import RunRecord
 
 _BLOCK_BYTES = 64_000_000
@@ -76,7 +77,8 @@ class Blocks:
         return False
 
     def _save(self, _: None, block: int) -> None:
-        arrays = self.compute(block)
+        with one_thread():
+            arrays = self.compute(block)
         save_checkpoint(f"{self._folder}/{self._name(block)}", Checkpoint(arrays, {}))
 
 

@@ -2,6 +2,8 @@
 
 import math
 import timeit
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -31,7 +33,7 @@ class Mapper:
 
     url: str
     digest: str
-    placement: Placement
+    device: str
 
     def maps(self, gathers: Array) -> Array:
         """`(sample, z, x)` in m/s."""
@@ -43,9 +45,7 @@ class Mapper:
 
     @cached_property
     def _network(self) -> VelocityNetwork:
-        if not self.placement.in_process:
-            torch.set_num_threads(1)
-        network = VelocityNetwork.load(self.url, self.placement.device)
+        network = VelocityNetwork.load(self.url, self.device)
         if network.digest != self.digest:
             raise InputError(
                 f"model: {self.url} changed while it was in use. Let its training end, or give a "
@@ -67,17 +67,24 @@ class Cost(NamedTuple):
         def note(module: torch.nn.Module, inputs: Any, output: Any) -> None:
             largest.append(getattr(output, "nbytes", 0))
 
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)
-        try:
+        with one_thread():
             with torch.nn.modules.module.register_module_forward_hook(note):
                 network.predict(sample)
             seconds = timeit.timeit(lambda: network.predict(sample), number=1)
-        finally:
-            torch.set_num_threads(threads)
         weights = sum(tensor.nbytes for tensor in network.network.state_dict().values())
         each = _LIVE_ACTIVATIONS * max(*largest, sample.nbytes)
         return cls(seconds, _COPIES_OF_WEIGHTS * weights, each * batch_size(network.gathers_shape))
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """A worker has one core, also when it is the driver's own process."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def batch_size(shape: tuple[int, ...]) -> int:

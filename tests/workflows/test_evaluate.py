@@ -220,6 +220,14 @@ def test_inputs_may_move_but_not_change(job, trained, pairs, unsplit):
             hpcfwi.run(job | {key: other})
 
 
+def test_a_job_killed_while_reporting_scores_nothing_again(job, monkeypatch):
+    job |= {"count": 1}
+    first = hpcfwi.run(job)
+    Path("out/report.html").unlink()
+    monkeypatch.delattr(Mapper, "maps")
+    assert hpcfwi.run(job)["scores"] == first["scores"]
+
+
 def test_labels_are_the_shortest_ends_that_differ(job):
     keys = workflows.load(job | {"model": ["a/x/best", "a/y/best"], "data": "d/s.zarr"})[1]
     assert (list(keys.model), list(keys.data)) == (["x/best", "y/best"], ["s"])

@@ -11,12 +11,12 @@ import torch
 import zarr
 
 import hpcfwi
-from hpcfwi import files
+from hpcfwi import allocation, files
 from hpcfwi.errors import AccuracyWarning
 from hpcfwi.report import page
 from hpcfwi.training.trained import VelocityNetwork
-from hpcfwi.workflows import predict, predict_blocks, predict_input
-from hpcfwi.workflows.predict_network import Mapper
+from hpcfwi.workflows import predict_blocks, predict_input
+from hpcfwi.workflows.predict_network import Mapper, one_thread
 from tests.matlab_files import matlab_bytes
 from tests.support import ALONE, make_pairs, velocity_job
 
@@ -122,53 +122,58 @@ def test_a_simulate_run_is_one_sample_with_a_survey(job, pairs, maps):
     assert_maps(maps[5])
 
 
-def test_a_competition_folder_gives_a_submission(job, gathers, anywhere):
+def test_a_competition_folder_on_s3_gives_a_submission(job, gathers, s3):
     random = np.random.default_rng(0)
     np.save("maps.npy", np.sort(random.uniform(1500, 4500, (8, 70, 70)), axis=1))
     np.save("gathers.npy", gathers[:8])
     store = {"kind": "dataset", "output": "store", "models": "maps.npy", "gathers": "gathers.npy"}
     hpcfwi.run(store | {"compute": ALONE})
-    hpcfwi.run(velocity_job("store", f"{anywhere}/net", epochs=1))
-    oids = {"000039dca2": 0, "0001026c8a": 1, "00b5c6d7e8": 2}  # 39 < 1026 as numbers too
+    hpcfwi.run(velocity_job("store", f"{s3}/net", epochs=1))
+    oids = {"000039dca2": 0, "0001026c8a": 1, "00b5c6d7e8": 2}
     for oid, k in oids.items():
-        files.write_array(f"{anywhere}/kaggle/test/{oid}.npy", gathers[k])
-    files.write_array(f"{anywhere}/kaggle/train_samples/Style_A/data/data1.npy", gathers[:2])
-    keys = job(f"{anywhere}/kaggle", model=f"{anywhere}/net", output=f"{anywhere}/out")
+        files.write_array(f"{s3}/kaggle/test/{oid}.npy", gathers[k])
+    files.write_array(f"{s3}/kaggle/train_samples/Style_A/data/data1.npy", gathers[:2])
+    keys = job(f"{s3}/kaggle", model=f"{s3}/net", output=f"{s3}/out")
     hpcfwi.run(keys)
-    assert not files.exists(f"{anywhere}/out/submission.csv")
+    assert not files.exists(f"{s3}/out/submission.csv")
     hpcfwi.run(keys | {"submission": True})
-    expected = VelocityNetwork.load(f"{anywhere}/net").predict(gathers[:3])
-    assert_maps(expected, f"{anywhere}/out")
-    text = files.read_bytes(f"{anywhere}/out/submission.csv").decode()
+    expected = VelocityNetwork.load(f"{s3}/net").predict(gathers[:3])
+    assert_maps(expected, f"{s3}/out")
+    text = files.read_bytes(f"{s3}/out/submission.csv").decode()
     header, *rows = csv.reader(text.splitlines())
     assert header == ["oid_ypos", *(f"x_{k}" for k in range(1, 70, 2))]
     assert [row[0] for row in rows] == [f"{oid}_y_{y}" for oid in oids for y in range(70)]
     written = np.array([row[1:] for row in rows], "f4").reshape(3, 70, 35)
-    np.testing.assert_array_equal(written, velocity(f"{anywhere}/out")[:, :, 1::2])
+    np.testing.assert_array_equal(written, velocity(f"{s3}/out")[:, :, 1::2])
     np.save("a b.npy", gathers[0])
     with pytest.raises(hpcfwi.InputError, match="'a b' is no valid oid"):
         hpcfwi.plan(keys | {"input": "a b.npy", "submission": True})
 
 
-def test_two_ray_workers_on_s3_use_a_thread_each(job, ray_cluster, s3, trained, gathers, maps):
-    class Watched(predict._Work):
-        def compute(self, block):
-            torch.set_num_threads(
-                torch.get_num_threads() if vars(self.mapper).get("_network") else 2
-            )
-            arrays = super().compute(block)
-            files.write_json(f"{s3}/threads/{block}", {"threads": torch.get_num_threads()})
-            return arrays
-
+def test_two_ray_workers_read_and_write_s3(job, ray_cluster, s3, trained, gathers, maps):
     for name in ("model.json", "model.safetensors"):
         files.write_bytes(f"{s3}/net/{name}", (trained / name).read_bytes())
     files.write_array(f"{s3}/gathers.npy", gathers)
     keys = job(f"{s3}/gathers.npy", model=f"{s3}/net", output=f"{s3}/out", compute={"workers": 2})
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(predict, "_Work", Watched)
-        assert hpcfwi.run(keys)["choices"]["workers"] == 2
+    assert hpcfwi.run(keys)["choices"]["workers"] == 2
     assert_maps(maps, f"{s3}/out")
-    assert [files.read_json(f"{s3}/threads/{k}")["threads"] for k in range(8)] == [1] * 8
+
+
+def test_a_worker_takes_one_thread_and_gives_the_others_back(job, pairs, monkeypatch):
+    seen, real = set(), VelocityNetwork.predict
+    monkeypatch.setattr(allocation, "threads", lambda: 2)
+    monkeypatch.setattr(
+        VelocityNetwork, "predict", lambda n, g: seen.add(torch.get_num_threads()) or real(n, g)
+    )
+    with one_thread():  # so that other tests get their own number back
+        torch.set_num_threads(2)
+        hpcfwi.run(job(pairs))
+        assert (seen, torch.get_num_threads()) == ({1}, 2)
+
+
+def test_a_network_that_changes_during_the_job_is_refused(trained, gathers):
+    with pytest.raises(hpcfwi.InputError, match="changed while it was in use"):
+        Mapper(str(trained), "the digest of other weights", "cpu").maps(gathers[:1])
 
 
 def test_a_broken_run_redoes_only_missing_and_damaged_blocks(job, pairs, maps, anywhere):

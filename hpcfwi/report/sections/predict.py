@@ -18,6 +18,8 @@ def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
     chosen = np.unique(np.linspace(0, len(maps) - 1, 8).astype(int)).tolist()
     panels = {f"Sample {k}": maps.read(range(k, k + 1))[0] for k in chosen}
     figure = figures.models(panels, {}, 1 if spacing == "unknown" else spacing)
+    if len(panels) == 1:
+        figure.set_size_inches(*(0.55 * figure.get_size_inches()))
     for axes in figure.axes:
         if spacing == "unknown" and axes.images:
             axes.set(xlabel="x (cells)", ylabel="z (cells)")

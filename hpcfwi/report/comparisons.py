@@ -1,4 +1,4 @@
-"""Pictures that set networks, data sets and noise levels side by side."""
+"""Pictures that set samples, networks, data sets and noise levels side by side."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -11,6 +11,26 @@ from hpcfwi.arrays import Array
 
 _WIDTH = 11  # inches
 _LONGEST_LABEL = 22
+
+
+def samples(maps: Mapping[str, Array], spacing: float | None) -> Figure:
+    """`(z, x)` maps on one colour scale, four to a row."""
+    stack = np.stack(list(maps.values()))
+    count, depth, width = stack.shape
+    columns, rows = min(count, 4), -(-count // 4)
+    side = min((_WIDTH - 1.5) / columns, 4.5)
+    size = columns * side + 1.5, rows * (side * np.clip(depth / width, 0.4, 1.5) + 0.3) + 0.4
+    figure = Figure(size, layout="constrained")
+    extent = (spacing or 1) * (np.array([0, width, depth, 0]) - 0.5)
+    for k, (name, values) in enumerate(maps.items()):
+        axes = figure.add_subplot(rows, columns, k + 1)
+        image = axes.imshow(
+            values, extent=extent, aspect="auto", vmin=stack.min(), vmax=stack.max()
+        )
+        axes.set(title=name, xlabel=_axis("x", spacing), ylabel=_axis("z", spacing))
+        axes.label_outer()
+    figure.colorbar(image, ax=figure.axes, label="m/s", pad=0.02)
+    return figure
 
 
 def map_grid(

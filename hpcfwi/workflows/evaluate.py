@@ -24,7 +24,14 @@ from hpcfwi.workflows.evaluate_scores import Labelled, Scores, Scoring, mean
 from hpcfwi.workflows.evaluate_splits import acquaintance, choose
 from hpcfwi.workflows.predict_blocks import Blocks, cut, write_table
 from hpcfwi.workflows.predict_input import StoredGathers
-from hpcfwi.workflows.predict_network import READ_BYTES_A_SECOND, Cost, Mapper, place, title
+from hpcfwi.workflows.predict_network import (
+    READ_BYTES_A_SECOND,
+    Cost,
+    Mapper,
+    folder_of,
+    place,
+    title,
+)
 from hpcfwi.workflows.record import RunRecord
 
 _NOISY_VALUES_A_SECOND = 6e7
@@ -48,7 +55,7 @@ class Evaluate(Workflow[EvaluateJob]):
             "model": " ".join(network.digest for network in self.networks.values()),
             "data": " ".join(data.gathers.digest() for data in self.data),
         } | self.scorer.inputs
-        self.worker_inputs = list(job.data.values())
+        self.worker_inputs = [*job.data.values(), *map(folder_of, job.model.values())]
         self.samples = sum(data.gathers.count for data in self.data)
         self.blocks = [
             (d, block) for d in self.data for block in cut(d.gathers.count, *self.shapes)

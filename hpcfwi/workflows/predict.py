@@ -27,7 +27,14 @@ from hpcfwi.workflows.base import Memory, Workflow
 from hpcfwi.workflows.predict_blocks import Blocks, cut, write_table
 from hpcfwi.workflows.predict_input import Gathers, open_gathers
 from hpcfwi.workflows.predict_job import PredictJob
-from hpcfwi.workflows.predict_network import READ_BYTES_A_SECOND, Cost, Mapper, place, title
+from hpcfwi.workflows.predict_network import (
+    READ_BYTES_A_SECOND,
+    Cost,
+    Mapper,
+    folder_of,
+    place,
+    title,
+)
 from hpcfwi.workflows.record import RunRecord
 
 _SUBMISSION = "submission.csv"
@@ -74,7 +81,7 @@ class Predict(Workflow[PredictJob]):
             leading = gathers.leading()
         self.inputs = {"model": network.digest, "input": f"{gathers.digest()} {digest(leading)}"}
         fit.warn_of_differences(gathers, _gained(leading, gain), network, subject, gain)
-        self.worker_inputs = gathers.folders()
+        self.worker_inputs = [*gathers.folders(), folder_of(job.model)]
         self.blocks = cut(gathers.count, gathers.shape, network.model_shape)
         self.cost = Cost.of(network)
         self.placement = place(cluster, self._seconds_on_one_core(), len(self.blocks))

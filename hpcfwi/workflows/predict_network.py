@@ -16,6 +16,7 @@ from hpcfwi.arrays import Array
 from hpcfwi.distributed.cluster import Cluster
 from hpcfwi.distributed.compute import Placement
 from hpcfwi.errors import InputError
+from hpcfwi.formats.collections import is_folder
 from hpcfwi.training.trained import VelocityNetwork
 
 READ_BYTES_A_SECOND = 2e8
@@ -95,6 +96,11 @@ def place(cluster: Cluster, seconds: float, blocks: int) -> Placement:
     """Unless the job says how many, only as many workers as repay their start."""
     useful = cluster.compute.workers or int(seconds / _SECONDS_WORTH_A_WORKER)
     return cluster.place(min(useful, blocks))
+
+
+def folder_of(url: str) -> str:
+    """The run folder that workers must see. `url` may name one of its checkpoints."""
+    return url if is_folder(url) else url.rpartition("/")[0]
 
 
 def title(network: VelocityNetwork) -> str:

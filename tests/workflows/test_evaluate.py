@@ -113,7 +113,9 @@ def test_the_default_split_is_one_that_the_network_did_not_train_on(job, unsplit
     assert samples(data=store) == ("other (all, 12)", [])
     assert samples(data=store, model=network) == ("other (held out, 3)", [])
     assert samples(data=store, model=network, split="all") == ("other (all, 12)", ["trained on 9"])
-    hpcfwi.run(velocity_job(tested, "tuned", epochs=1, batch_size=5, transfer=network))
+    tuning = velocity_job(tested, "tuned", epochs=1, batch_size=5, transfer=network)
+    hpcfwi.run(tuning)
+    assert hpcfwi.plan(tuning | {"transfer": shutil.copytree(network, "moved")})["status"] == "done"
     assert samples(data=store, model="tuned", split="train")[1] == ["trained on 9"]
 
 
@@ -187,6 +189,7 @@ def test_a_score_that_a_uniform_model_lacks_is_averaged_over_the_others(job, pai
 
 
 def test_a_run_broken_on_one_worker_ends_on_two_with_the_same_scores(job, pairs, s3, ray_cluster):
+    job |= {"count": 4}
     hpcfwi.run(job)
     system, inner = files.filesystem(f"{s3}/pairs")
     system.put(pairs, inner, recursive=True)
@@ -220,7 +223,7 @@ def test_inputs_may_move_but_not_change(job, trained, pairs, unsplit):
             hpcfwi.run(job | {key: other})
 
 
-def test_a_job_killed_while_reporting_scores_nothing_again(job, monkeypatch):
+def test_a_job_killed_at_its_very_end_scores_nothing_again(job, monkeypatch):
     job |= {"count": 1}
     first = hpcfwi.run(job)
     Path("out/report.html").unlink()

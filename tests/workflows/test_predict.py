@@ -128,23 +128,23 @@ def test_a_competition_folder_on_s3_gives_a_submission(job, gathers, s3):
     np.save("gathers.npy", gathers[:8])
     store = {"kind": "dataset", "output": "store", "models": "maps.npy", "gathers": "gathers.npy"}
     hpcfwi.run(store | {"compute": ALONE})
-    hpcfwi.run(velocity_job("store", f"{s3}/net", epochs=1))
+    hpcfwi.run(velocity_job("store", "net", epochs=1))
     oids = {"000039dca2": 0, "0001026c8a": 1, "00b5c6d7e8": 2}
     for oid, k in oids.items():
         files.write_array(f"{s3}/kaggle/test/{oid}.npy", gathers[k])
     files.write_array(f"{s3}/kaggle/train_samples/Style_A/data/data1.npy", gathers[:2])
-    keys = job(f"{s3}/kaggle", model=f"{s3}/net", output=f"{s3}/out")
+    keys = job(f"{s3}/kaggle", model="net")
     hpcfwi.run(keys)
-    assert not files.exists(f"{s3}/out/submission.csv")
+    assert not files.exists(files.resolve("out/submission.csv"))
     hpcfwi.run(keys | {"submission": True})
-    expected = VelocityNetwork.load(f"{s3}/net").predict(gathers[:3])
-    assert_maps(expected, f"{s3}/out")
-    text = files.read_bytes(f"{s3}/out/submission.csv").decode()
+    expected = VelocityNetwork.load("net").predict(gathers[:3])
+    assert_maps(expected)
+    text = files.read_bytes(files.resolve("out/submission.csv")).decode()
     header, *rows = csv.reader(text.splitlines())
     assert header == ["oid_ypos", *(f"x_{k}" for k in range(1, 70, 2))]
     assert [row[0] for row in rows] == [f"{oid}_y_{y}" for oid in oids for y in range(70)]
     written = np.array([row[1:] for row in rows], "f4").reshape(3, 70, 35)
-    np.testing.assert_array_equal(written, velocity(f"{s3}/out")[:, :, 1::2])
+    np.testing.assert_array_equal(written, velocity()[:, :, 1::2])
     np.save("a b.npy", gathers[0])
     with pytest.raises(hpcfwi.InputError, match="'a b' is no valid oid"):
         hpcfwi.plan(keys | {"input": "a b.npy", "submission": True})
@@ -176,7 +176,7 @@ def test_a_network_that_changes_during_the_job_is_refused(trained, gathers):
         Mapper(str(trained), "the digest of other weights", "cpu").maps(gathers[:1])
 
 
-def test_a_broken_run_redoes_only_missing_and_damaged_blocks(job, pairs, maps, anywhere):
+def test_a_broken_run_redoes_only_missing_and_damaged_blocks(job, pairs, maps, tmp_path):
     mapped, real = [], Mapper.maps
 
     def maps_until_the_fourth(self, gathers):
@@ -185,16 +185,16 @@ def test_a_broken_run_redoes_only_missing_and_damaged_blocks(job, pairs, maps, a
             raise KeyboardInterrupt
         return real(self, gathers)
 
-    keys = job(pairs, output=f"{anywhere}/out")
+    keys = job(pairs, output=f"{tmp_path}/out")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Mapper, "maps", maps_until_the_fourth)
         with pytest.raises(KeyboardInterrupt):
             hpcfwi.run(keys)
-        assert not files.exists(f"{anywhere}/out/velocity.npy")
-        files.write_bytes(f"{anywhere}/out/checkpoints/block-1-5-10.safetensors", b"cut short")
+        assert not files.exists(f"{tmp_path}/out/velocity.npy")
+        files.write_bytes(f"{tmp_path}/out/checkpoints/block-1-5-10.safetensors", b"cut short")
         hpcfwi.run(keys)
     assert mapped[4:] == [5] * 6
-    assert_maps(maps, f"{anywhere}/out")
+    assert_maps(maps, f"{tmp_path}/out")
 
 
 def test_no_more_than_a_block_is_read_at_once(job, gathers, maps, monkeypatch):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpcfwi.formats.series import VELOCITY, Series
-from hpcfwi.report import figures
+from hpcfwi.report import comparisons
 from hpcfwi.report.sections import Section
 from hpcfwi.storage.runs import RunFolder
 
@@ -17,11 +17,6 @@ def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
     maps, spacing = Series([folder.path("velocity.npy")], VELOCITY), summary["choices"]["spacing"]
     chosen = np.unique(np.linspace(0, len(maps) - 1, 8).astype(int)).tolist()
     panels = {f"Sample {k}": maps.read(range(k, k + 1))[0] for k in chosen}
-    figure = figures.models(panels, {}, 1 if spacing == "unknown" else spacing)
-    if len(panels) == 1:
-        figure.set_size_inches(*(0.55 * figure.get_size_inches()))
-    for axes in figure.axes:
-        if spacing == "unknown" and axes.images:
-            axes.set(xlabel="x (cells)", ylabel="z (cells)")
+    figure = comparisons.samples(panels, None if spacing == "unknown" else spacing)
     caption = "Evenly spaced samples, on one colour scale. samples.csv has the name of each."
     yield Section("Maps", figure, caption if len(maps) > 1 else "")

@@ -8,20 +8,12 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hpcfwi.errors import InputError
+from hpcfwi.networks.norm import Norm
 
 Gathers: TypeAlias = tuple[int, int, int]  # shots, time, receivers
 Size: TypeAlias = tuple[int, int]
 
 _MOST_FOLDS = 5
-
-
-class Norm(nn.BatchNorm2d):
-    """Batch norm that uses its running statistics for a lone value, which has none of its own."""
-
-    def forward(self, x: Tensor) -> Tensor:
-        if x.numel() > self.num_features:
-            return super().forward(x)
-        return functional.batch_norm(x, self.running_mean, self.running_var, self.weight, self.bias)
 
 
 def convolution(
@@ -68,11 +60,12 @@ def normalised_head(inputs: int, outputs: int = 1) -> nn.Sequential:
 
 
 def resize(x: Tensor, size: tuple[int, ...]) -> Tensor:
-    """Bilinear, and low-pass filtered where that alone would skip samples."""
-    if x.shape[2:] == size:
-        return x
-    skips = any(old > 2 * new for old, new in zip(x.shape[2:], size, strict=True))
-    return functional.interpolate(x, size, mode="bilinear", antialias=skips)
+    """Bilinear, after averaging neighbours where that alone would skip samples."""
+    # torch 2.13's own antialiasing gives wrong values for an image of one column.
+    factors = [max(1, old // new) for old, new in zip(x.shape[2:], size, strict=True)]
+    if max(factors) > 1:
+        x = functional.avg_pool2d(x, factors, ceil_mode=True)
+    return x if x.shape[2:] == size else functional.interpolate(x, size, mode="bilinear")
 
 
 class Intake(nn.Module):
@@ -86,6 +79,9 @@ class Intake(nn.Module):
         self.gathers, self.size = gathers, size
         self.folds = min(_MOST_FOLDS, math.ceil(gathers[1] / size[0])) if fold else 1
         self.channels = gathers[0] * self.folds
+        # `to(memory_format=...)` lays this out like the weights, so the gathers are copied once.
+        self.layout: Tensor
+        self.register_buffer("layout", torch.zeros(1, 2, 2, 2), persistent=False)
 
     def forward(self, gathers: Tensor) -> Tensor:
         if gathers.shape[1:] != self.gathers:
@@ -95,5 +91,7 @@ class Intake(nn.Module):
                 "Reorder them, or build it with gathers=(shots, time, receivers)."
             )
         rows, columns = self.size
-        x = resize(gathers, (rows * self.folds, columns))
-        return x.unflatten(2, (rows, self.folds)).transpose(2, 3).flatten(1, 2)
+        x = resize(gathers, (rows * self.folds, columns)).unflatten(2, (rows, self.folds))
+        if self.layout.is_contiguous():
+            return x.transpose(2, 3).flatten(1, 2)
+        return x.permute(0, 2, 4, 1, 3).contiguous().flatten(3).permute(0, 3, 1, 2)

@@ -66,4 +66,4 @@ class _Decoder(nn.Module):
         for enlarge, stage, skip in zip(self.ups, self.stages, (eighth, quarter), strict=False):
             x = stage(torch.cat([skip, resize(enlarge(x), skip.shape[2:])], 1))
         x = resize(self.ups[2](x), half.shape[2:])
-        return self.head(resize(self.ups[3](x), self.model))
+        return self.head(self.ups[3](x)[:, :, : self.model[0], : self.model[1]])

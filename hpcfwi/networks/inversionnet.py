@@ -5,7 +5,8 @@ from itertools import pairwise
 
 from torch import Tensor, nn
 
-from hpcfwi.networks.blocks import Gathers, Intake, Norm, Size, convolution, normalised_head, resize
+from hpcfwi.networks.blocks import Gathers, Intake, Size, convolution, normalised_head, resize
+from hpcfwi.networks.norm import Norm
 
 # The two layers at the bottleneck have weights for every cell, so their sides are capped.
 _LONGEST = 2048, 256  # of the gathers

@@ -2,7 +2,8 @@
 
 from torch import Tensor, nn
 
-from hpcfwi.networks.blocks import Norm, block, convolution, resize
+from hpcfwi.networks.blocks import block, convolution, resize
+from hpcfwi.networks.norm import Norm
 
 _DEPTHS = 3, 4, 6, 3
 
@@ -56,7 +57,10 @@ class _Bottleneck(nn.Module):
         )
         self.shortcut = nn.Sequential()
         if inputs != outputs:
-            self.shortcut = block(inputs, outputs, 1, stride=stride, bias=False)[:-1]
+            self.shortcut = block(inputs, outputs, 1, bias=False)[:-1]
+        self.stride = stride
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.body(x).add_(self.shortcut(x)).relu_()
+        # torch 2.13's strided 1 × 1 convolution corrupts the heap on few channels, laid out last.
+        skip = self.shortcut(x[:, :, :: self.stride, :: self.stride])
+        return self.body(x).add_(skip).relu_()

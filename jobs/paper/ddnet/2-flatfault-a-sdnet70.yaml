@@ -1,0 +1,20 @@
+# Table XII: SD-Net70 on FlatFault_A.
+kind: train
+output: runs/ddnet/flatfault-a-sdnet70
+data: runs/ddnet/flatfault-a.zarr
+network: sdnet70
+loss: mse
+curriculum: {distorted: 10, single: 10, multi: 80, restart: true}
+epochs: 100
+batch_size: 64
+learning_rate: 0.001
+# The paper's plain recipe, in place of hpcfwi's defaults:
+optimiser: adam
+betas: [0.9, 0.999]
+schedule: constant
+warm_up: 0
+clip: null
+average: false
+keep: last
+precision: float32
+scaling: {gathers: none, velocity: [1500, 4500], trend: false}

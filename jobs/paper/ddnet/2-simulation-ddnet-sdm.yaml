@@ -1,0 +1,21 @@
+# Table XI: DD-Net with the single shot first, SDM.
+kind: train
+output: runs/ddnet/simulation-ddnet-sdm
+data: runs/ddnet/simulation.zarr
+validation_share: 0.01
+network: ddnet
+loss: {name: mse, contour_weight: 0.444}  # 1e6 against squared m/s
+curriculum: {order: [single, distorted, multi], single: 30, distorted: 40, multi: 30, restart: true}
+epochs: 100
+batch_size: 10
+learning_rate: 0.001
+# The paper's plain recipe, in place of hpcfwi's defaults:
+optimiser: adam
+betas: [0.9, 0.999]
+schedule: constant
+warm_up: 0
+clip: null
+average: false
+keep: last
+precision: float32
+scaling: {gathers: none, velocity: [1500, 4500], trend: false}

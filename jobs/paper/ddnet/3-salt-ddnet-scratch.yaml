@@ -1,0 +1,19 @@
+# Figure 12: DD-Net without transfer.
+kind: train
+output: runs/ddnet/salt-ddnet-scratch
+data: runs/ddnet/salt.zarr
+network: ddnet
+loss: {name: mse, contour_weight: 0.444}  # 1e6 against squared m/s
+epochs: 50
+batch_size: 10
+learning_rate: 0.001
+# The paper's plain recipe, in place of hpcfwi's defaults:
+optimiser: adam
+betas: [0.9, 0.999]
+schedule: constant
+warm_up: 0
+clip: null
+average: false
+keep: last
+precision: float32
+scaling: {gathers: none, velocity: [1500, 4500], trend: false}

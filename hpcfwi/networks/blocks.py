@@ -48,7 +48,7 @@ def head(inputs: int, outputs: int = 1) -> nn.Conv2d:
     layer = nn.Conv2d(inputs, outputs, 1)
     with torch.no_grad():
         for parameter in layer.parameters():
-            parameter *= 0.1
+            parameter.mul_(0.1)
     return layer
 
 

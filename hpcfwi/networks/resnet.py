@@ -55,7 +55,7 @@ class _Bottleneck(nn.Module):
             convolution(inner, outputs, 1, bias=False),
             last,
         )
-        self.shortcut = nn.Sequential()
+        self.shortcut: nn.Module = nn.Identity()
         if inputs != outputs:
             self.shortcut = block(inputs, outputs, 1, bias=False)[:-1]
         self.stride = stride

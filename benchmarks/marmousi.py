@@ -14,7 +14,8 @@ VARIANTS = {
     "prior": [f"prior={PRIOR}"],
     "plain": ["prior=none"],
     "one-worker": ["prior=none", "compute.workers=1"],
-    "model-grid": ["prior=none", "coarse_grids=false"],
+    "short": ["prior=none", "budget.shot_gradients=160"],
+    "short-model-grid": ["prior=none", "budget.shot_gradients=160", "coarse_grids=false"],
 }
 
 

@@ -22,6 +22,9 @@ app = typer.Typer(
 
 JobFile = Annotated[str, typer.Argument(metavar="JOB.yaml", help="A path or an fsspec URL.")]
 Overrides = Annotated[list[str] | None, typer.Argument(metavar="[key.sub=value ...]")]
+Kind = Annotated[
+    str, typer.Argument(help="simulate, dataset, train, tune, evaluate, predict or invert.")
+]
 Run = Annotated[str, typer.Argument(metavar="RUN", help="The output of a job.")]
 
 
@@ -57,7 +60,7 @@ def demo(output: Annotated[str, typer.Argument(help="A folder.")] = "runs/demo")
 
 
 @app.command()
-def init(kind: Annotated[str, typer.Argument(help="simulate, dataset, train or invert.")]) -> None:
+def init(kind: Kind) -> None:
     """Print an annotated job file."""
     from hpcfwi.workflows import template
 

@@ -15,6 +15,15 @@ def pytest_configure(config):
     home = tempfile.mkdtemp()
     config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
     servers.isolate(home)
+    os.environ["OMP_NUM_THREADS"] = "1"  # two test processes share the cores
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests that need a server all go to one test process."""
+    for item in items:
+        if {"ray_cluster", "s3_server"} & set(item.fixturenames) or "[s3" in item.name:
+            item.add_marker(pytest.mark.xdist_group("servers"))
 
 
 @pytest.fixture(scope="session")

@@ -14,12 +14,12 @@ if TYPE_CHECKING:
 
 KINDS = {
     "simulate": "simulate:Simulate",
-    "dataset": "dataset:Dataset",
-    "train": "train:Train",
-    "tune": "tune:Tune",
-    "evaluate": "evaluate:Evaluate",
-    "predict": "predict:Predict",
-    "invert": "invert:Invert",
+    "dataset": "dataset.workflow:Dataset",
+    "train": "train.workflow:Train",
+    "tune": "tune.workflow:Tune",
+    "evaluate": "evaluate.workflow:Evaluate",
+    "predict": "predict.workflow:Predict",
+    "invert": "invert.workflow:Invert",
 }
 
 JobLike: TypeAlias = files.PathLike | Mapping[str, Any]

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
+from threadpoolctl import threadpool_limits
 
 import hpcfwi
 from hpcfwi.waves.bands import Band
@@ -69,3 +70,14 @@ def test_regrid_and_window_pass_the_dot_test(shape):
         other = random.normal(size=forward(model).shape)
         assert np.vdot(forward(model), other) == pytest.approx(np.vdot(model, adjoint(other)))
         assert np.allclose(forward(np.ones(shape)), 1)
+
+
+def test_filtering_gives_the_same_bits_on_any_number_of_threads():
+    survey = hpcfwi.Survey([(10, 0)], [(10, 300)] * 90, hpcfwi.ricker(12, 1100, 0.002), 0.002)
+    band = Band.of(checked_solver(layered(), 10, survey, Physics()), 20, 1800)
+    traces = np.random.default_rng(0).normal(size=(1100, 90)).astype("f4")
+    results = set()
+    for threads in (1, 2, 3):
+        with threadpool_limits(threads):
+            results.add(band.filter(traces, 0).tobytes())
+    assert len(results) == 1

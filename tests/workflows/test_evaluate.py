@@ -13,7 +13,7 @@ from hpcfwi import files, metrics, workflows
 from hpcfwi.report import page
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.training.trained import VelocityNetwork
-from hpcfwi.workflows.predict_network import Mapper
+from hpcfwi.workflows.predict.network import Mapper
 from tests.support import ALONE, make_pairs, velocity_job
 
 QUIET = {"snr_db": []}

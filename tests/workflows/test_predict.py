@@ -15,8 +15,9 @@ from hpcfwi import allocation, files
 from hpcfwi.errors import AccuracyWarning
 from hpcfwi.report import page
 from hpcfwi.training.trained import VelocityNetwork
-from hpcfwi.workflows import predict_blocks, predict_input
-from hpcfwi.workflows.predict_network import Mapper, one_thread
+from hpcfwi.workflows.predict import blocks as predict_blocks
+from hpcfwi.workflows.predict import input as predict_input
+from hpcfwi.workflows.predict.network import Mapper, one_thread
 from tests.matlab_files import matlab_bytes
 from tests.support import ALONE, make_pairs, velocity_job
 

@@ -12,8 +12,9 @@ from hpcfwi.distributed.sweep_tune import Asha
 from hpcfwi.errors import RunError
 from hpcfwi.inversion.objective import ShotWork
 from hpcfwi.storage.runs import RunFolder
-from hpcfwi.workflows import runner, tune_ledger
+from hpcfwi.workflows import runner
 from hpcfwi.workflows.recording import Recording
+from hpcfwi.workflows.tune import ledger as tune_ledger
 from tests.support import ALONE, invert_job, layered, velocity_job, wait_until, write_job
 
 

@@ -7,8 +7,8 @@ import pytest
 import hpcfwi
 from hpcfwi import allocation, workflows
 from hpcfwi.distributed import runtime
-from hpcfwi.workflows.tune_ledger import Trial
-from hpcfwi.workflows.tune_space import Space
+from hpcfwi.workflows.tune.ledger import Trial
+from hpcfwi.workflows.tune.space import Space
 from tests.support import invert_job, make_pairs, train_job, velocity_job, write_job
 
 TRAIN = {"kind": "train", "data": "data.zarr", "network": "ddnet70"}

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from hpcfwi.storage.stores import Store
-from hpcfwi.workflows.predict_input import split_of
+from hpcfwi.workflows.predict.input import split_of
 
 Facts = dict[str, Any]  # of a network's checkpoint
 

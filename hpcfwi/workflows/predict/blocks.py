@@ -16,7 +16,7 @@ from hpcfwi.distributed.cluster import Cluster
 from hpcfwi.distributed.compute import Placement
 from hpcfwi.errors import DamagedStoreError
 from hpcfwi.storage.checkpoints import Checkpoint, load_checkpoint, save_checkpoint
-from hpcfwi.workflows.predict_network import one_thread
+from hpcfwi.workflows.predict.network import one_thread
 from hpcfwi.workflows.record import RunRecord
 
 _BLOCK_BYTES = 64_000_000

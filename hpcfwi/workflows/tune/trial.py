@@ -10,11 +10,11 @@ from hpcfwi.distributed.compute import Placement
 from hpcfwi.distributed.sweep import Tell
 from hpcfwi.workflows.base import Job
 from hpcfwi.workflows.runner import run_job
-from hpcfwi.workflows.tune_job import TuneJob
+from hpcfwi.workflows.tune.job import TuneJob
 
 if TYPE_CHECKING:
-    from hpcfwi.workflows.tune_invert import InvertTrial
-    from hpcfwi.workflows.tune_train import TrainTrial
+    from hpcfwi.workflows.tune.invert import InvertTrial
+    from hpcfwi.workflows.tune.train import TrainTrial
 
 # Each has `score`, its key in the summary's scores, and `yardstick()`, what that is measured on.
 TrialWorkflow: TypeAlias = "InvertTrial | TrainTrial"
@@ -23,7 +23,7 @@ TrialWorkflow: TypeAlias = "InvertTrial | TrainTrial"
 def trial_workflow(
     job: Job, cluster: Cluster, sweep: TuneJob, tell: Tell = lambda point: False
 ) -> TrialWorkflow:
-    module = import_module(f"{__package__}.tune_{job.kind}")  # inversions need no torch
+    module = import_module(f"{__package__}.{job.kind}")  # inversions need no torch
     return getattr(module, f"{job.kind.title()}Trial")(job, cluster, sweep, tell)
 
 

@@ -15,8 +15,8 @@ from optuna.trial import TrialState
 from hpcfwi.errors import InputError
 from hpcfwi.workflows import load
 from hpcfwi.workflows.base import Job
-from hpcfwi.workflows.tune_job import Range, TuneJob
-from hpcfwi.workflows.tune_ledger import Trial, Values
+from hpcfwi.workflows.tune.job import Range, TuneJob
+from hpcfwi.workflows.tune.ledger import Trial, Values
 
 CONTOUR_WEIGHT = "loss.contour_weight"
 _EARLY_STAGES, _LAST_STAGE = ("curriculum.distorted", "curriculum.single"), "curriculum.multi"

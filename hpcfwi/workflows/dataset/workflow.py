@@ -26,9 +26,9 @@ from hpcfwi.storage.stores import (
 from hpcfwi.storage.versions import digest
 from hpcfwi.workflows.acquisitions import Acquisition, Simulator
 from hpcfwi.workflows.base import Memory, Workflow
-from hpcfwi.workflows.dataset_job import DatasetJob
+from hpcfwi.workflows.dataset.job import DatasetJob
+from hpcfwi.workflows.dataset.samples import Samples, Scan
 from hpcfwi.workflows.record import RunRecord
-from hpcfwi.workflows.samples import Samples, Scan
 from hpcfwi.workflows.shards import fill
 from hpcfwi.workflows.waves import solver_choices
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from hpcfwi.distributed.cluster import Cluster
 from hpcfwi.distributed.sweep import Point, Tell
-from hpcfwi.workflows.train import Train
-from hpcfwi.workflows.train_job import TrainJob
-from hpcfwi.workflows.tune_job import TuneJob
+from hpcfwi.workflows.train.job import TrainJob
+from hpcfwi.workflows.train.workflow import Train
+from hpcfwi.workflows.tune.job import TuneJob
 
 
 class TrainTrial(Train):

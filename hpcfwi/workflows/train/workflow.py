@@ -20,8 +20,8 @@ from hpcfwi.training.status import Status
 from hpcfwi.training.trained import VelocityNetwork, load_weights
 from hpcfwi.workflows.base import Memory, Workflow
 from hpcfwi.workflows.record import RunRecord
-from hpcfwi.workflows.train_job import PRIOR, TrainJob
-from hpcfwi.workflows.train_tasks import problem
+from hpcfwi.workflows.train.job import PRIOR, TrainJob
+from hpcfwi.workflows.train.tasks import problem
 
 _PRIOR_DEFAULTS = {"batch_size": 16, "learning_rate": 2e-3}
 _PRIOR_STEPS = 2500

@@ -17,10 +17,10 @@ from hpcfwi.progress import plain
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.workflows.base import Job, Memory, Workflow
 from hpcfwi.workflows.record import RunRecord
-from hpcfwi.workflows.tune_job import Range, TuneJob, stated
-from hpcfwi.workflows.tune_ledger import Ledger, Trial, Values, best_of, read_trials
-from hpcfwi.workflows.tune_space import CONTOUR_WEIGHT, Space, as_text, refusal
-from hpcfwi.workflows.tune_trial import TrialWork, TrialWorkflow, trial_workflow
+from hpcfwi.workflows.tune.job import Range, TuneJob, stated
+from hpcfwi.workflows.tune.ledger import Ledger, Trial, Values, best_of, read_trials
+from hpcfwi.workflows.tune.space import CONTOUR_WEIGHT, Space, as_text, refusal
+from hpcfwi.workflows.tune.trial import TrialWork, TrialWorkflow, trial_workflow
 
 _ORACLE = (
     "Oracle: the trials are ranked by their error against the true model, so the best score is "

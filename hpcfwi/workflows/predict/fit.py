@@ -12,7 +12,7 @@ from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.progress import plain
 from hpcfwi.training.trained import VelocityNetwork
 from hpcfwi.workflows.acquisitions import Acquisition
-from hpcfwi.workflows.predict_input import Gathers
+from hpcfwi.workflows.predict.input import Gathers
 
 _AXES = "shot", "time", "receiver"
 _OFF_SCALE = 3  # times louder or fainter

@@ -11,8 +11,8 @@ import numpy as np
 from hpcfwi import files, metrics, signals
 from hpcfwi.arrays import Array
 from hpcfwi.errors import AccuracyWarning, InputError
-from hpcfwi.workflows.evaluate_job import Lpips
-from hpcfwi.workflows.predict_network import one_thread
+from hpcfwi.workflows.evaluate.job import Lpips
+from hpcfwi.workflows.predict.network import one_thread
 
 _LPIPS_BYTES = 300_000_000  # torchvision builds the whole of AlexNet
 

@@ -20,7 +20,7 @@ from hpcfwi.storage.runs import RunFolder
 from hpcfwi.storage.shards import ShardedArray
 from hpcfwi.storage.stores import Store
 from hpcfwi.workflows.acquisitions import Acquisition
-from hpcfwi.workflows.predict_job import Input
+from hpcfwi.workflows.predict.job import Input
 from hpcfwi.workflows.recording import STORE
 
 _LEADING_BYTES = 32_000_000

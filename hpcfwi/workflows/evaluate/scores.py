@@ -10,9 +10,9 @@ from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
 from hpcfwi.storage.shards import ShardedArray
 from hpcfwi.training.noise import add_noise
-from hpcfwi.workflows.evaluate_metrics import Scorer
-from hpcfwi.workflows.predict_input import StoredGathers, read_records
-from hpcfwi.workflows.predict_network import Mapper
+from hpcfwi.workflows.evaluate.metrics import Scorer
+from hpcfwi.workflows.predict.input import StoredGathers, read_records
+from hpcfwi.workflows.predict.network import Mapper
 
 
 class Labelled(NamedTuple):

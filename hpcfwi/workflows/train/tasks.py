@@ -17,7 +17,7 @@ from hpcfwi.training.noise_prediction import PATCH, NoisePrediction
 from hpcfwi.training.scaling import Scaling
 from hpcfwi.training.task import Task
 from hpcfwi.training.velocity import VelocityPrediction, outputs
-from hpcfwi.workflows.train_job import PRIOR, TrainJob
+from hpcfwi.workflows.train.job import PRIOR, TrainJob
 
 _NARROWEST_RANGE = 100  # m/s
 _TREND_SHARDS = 64

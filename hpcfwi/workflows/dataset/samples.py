@@ -14,7 +14,7 @@ from hpcfwi.formats.collections import SPLITS, Collection, Group, is_folder
 from hpcfwi.formats.series import DENSITY, GATHERS, VELOCITY, Series
 from hpcfwi.formats.units import FASTEST, SLOWEST, as_density, check_grid, check_velocities, to_si
 from hpcfwi.geology import generate
-from hpcfwi.workflows.dataset_job import MOST_SAMPLES, DatasetJob
+from hpcfwi.workflows.dataset.job import MOST_SAMPLES, DatasetJob
 
 _UPSIDE_DOWN_SHARE, _FEWEST_TO_JUDGE = 0.9, 8
 

@@ -24,7 +24,7 @@ from hpcfwi.storage.versions import digest
 from hpcfwi.waves.bands import Band
 from hpcfwi.waves.timing import shot_seconds
 from hpcfwi.workflows.base import Memory, Workflow
-from hpcfwi.workflows.invert_job import InvertJob
+from hpcfwi.workflows.invert.job import InvertJob
 from hpcfwi.workflows.record import RunRecord
 from hpcfwi.workflows.recording import Recording
 from hpcfwi.workflows.waves import LEANER, density_digest, solver_choices

@@ -18,10 +18,10 @@ from hpcfwi.inversion.loop import Inversion, State
 from hpcfwi.inversion.objective import Evaluation, ShotWork
 from hpcfwi.inversion.schedule import Schedule, Step
 from hpcfwi.storage.versions import digest
-from hpcfwi.workflows.invert import Invert
-from hpcfwi.workflows.invert_job import InvertJob
+from hpcfwi.workflows.invert.job import InvertJob
+from hpcfwi.workflows.invert.workflow import Invert
 from hpcfwi.workflows.record import RunRecord
-from hpcfwi.workflows.tune_job import TuneJob
+from hpcfwi.workflows.tune.job import TuneJob
 
 _SHOTS_FOR_EACH_HELD = 8
 _CURVE = [k / 10 for k in range(1, 11)]  # the shares of a run at which it is scored, with the rungs

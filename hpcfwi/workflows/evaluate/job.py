@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from hpcfwi import files
 from hpcfwi.settings import Count, Index, Location, Number, Settings
 from hpcfwi.workflows.base import Job
-from hpcfwi.workflows.predict_job import Split, Trained
+from hpcfwi.workflows.predict.job import Split, Trained
 
 
 def _labelled(value: Any) -> Any:

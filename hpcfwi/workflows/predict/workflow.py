@@ -22,12 +22,12 @@ from hpcfwi.formats.stored import Stream
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.storage.versions import digest
 from hpcfwi.training.trained import VelocityNetwork
-from hpcfwi.workflows import predict_fit as fit
 from hpcfwi.workflows.base import Memory, Workflow
-from hpcfwi.workflows.predict_blocks import Blocks, cut, write_table
-from hpcfwi.workflows.predict_input import Gathers, open_gathers
-from hpcfwi.workflows.predict_job import PredictJob
-from hpcfwi.workflows.predict_network import (
+from hpcfwi.workflows.predict import fit
+from hpcfwi.workflows.predict.blocks import Blocks, cut, write_table
+from hpcfwi.workflows.predict.input import Gathers, open_gathers
+from hpcfwi.workflows.predict.job import PredictJob
+from hpcfwi.workflows.predict.network import (
     READ_BYTES_A_SECOND,
     Cost,
     Mapper,

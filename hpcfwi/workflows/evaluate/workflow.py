@@ -16,15 +16,15 @@ from hpcfwi.formats.stored import Stream
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.storage.stores import Store
 from hpcfwi.training.trained import VelocityNetwork
-from hpcfwi.workflows import predict_fit as fit
 from hpcfwi.workflows.base import Memory, Workflow
-from hpcfwi.workflows.evaluate_job import EvaluateJob
-from hpcfwi.workflows.evaluate_metrics import Scorer
-from hpcfwi.workflows.evaluate_scores import Labelled, Scores, Scoring, mean
-from hpcfwi.workflows.evaluate_splits import acquaintance, choose
-from hpcfwi.workflows.predict_blocks import Blocks, cut, write_table
-from hpcfwi.workflows.predict_input import StoredGathers
-from hpcfwi.workflows.predict_network import (
+from hpcfwi.workflows.evaluate.job import EvaluateJob
+from hpcfwi.workflows.evaluate.metrics import Scorer
+from hpcfwi.workflows.evaluate.scores import Labelled, Scores, Scoring, mean
+from hpcfwi.workflows.evaluate.splits import acquaintance, choose
+from hpcfwi.workflows.predict import fit
+from hpcfwi.workflows.predict.blocks import Blocks, cut, write_table
+from hpcfwi.workflows.predict.input import StoredGathers
+from hpcfwi.workflows.predict.network import (
     READ_BYTES_A_SECOND,
     Cost,
     Mapper,

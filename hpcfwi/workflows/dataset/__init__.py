@@ -1,0 +1,1 @@
+"""Building a store from given or generated models."""

@@ -1,0 +1,1 @@
+"""Scoring trained networks against true models."""

@@ -1,0 +1,1 @@
+"""Training a velocity network or the diffusion prior."""

@@ -1,0 +1,1 @@
+"""Searching over the keys of another job."""

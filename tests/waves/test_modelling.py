@@ -74,3 +74,15 @@ def test_a_dispersive_grid_warns_with_a_spacing_that_does_not():
     assert caught[0].filename == __file__
     with warnings.catch_warnings(action="error"):
         simulate(spacing=float(re.search(r"spacing of ([\d.]+) m", str(caught[0].message))[1]))
+
+
+def test_threads_do_not_change_the_result(monkeypatch):
+    sources = [(10, x) for x in (50, 300, 650)]
+    survey = hpcfwi.Survey(sources, [(10, 200), (15, 505)], hpcfwi.ricker(12, 300, 0.002), 0.002)
+    results = set()
+    for threads in (1, 3):
+        monkeypatch.setattr("hpcfwi.allocation.threads", lambda count=threads: count)
+        gathers = hpcfwi.simulate(layered(), 10, survey)
+        gradient = hpcfwi.gradient(0.98 * layered(), 10, survey, gathers)[1]
+        results.add(gathers.tobytes() + gradient.tobytes())
+    assert len(results) == 1

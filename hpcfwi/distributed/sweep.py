@@ -26,9 +26,9 @@ Work = Callable[[Tell], float]  # runs or resumes one trial, and returns its fin
 
 
 class Slots(NamedTuple):
-    """`count` trials run at once, each on the workers of `trial`."""
+    """How many trials run side by side, and on what."""
 
-    count: int
+    at_once: int
     trial: Placement
     ray_train: bool  # which reserves a trial's workers itself
 

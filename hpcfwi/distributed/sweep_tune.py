@@ -18,7 +18,6 @@ from unittest import mock
 
 import ray
 from ray import tune
-from ray.core.generated.gcs_pb2 import PlacementGroupTableData
 from ray.tune.experiment import Trial
 from ray.tune.schedulers import ASHAScheduler
 from ray.util.placement_group import PlacementGroup
@@ -53,7 +52,7 @@ def sweep_with_ray(slots: Slots, search: Search, halving: Halving) -> None:
             search_alg=_Searcher(search),
             scheduler=Asha(search, halving),
             callbacks=[_Watcher(search, own_handlers.close)],
-            max_concurrent_trials=slots.count,
+            max_concurrent_trials=slots.at_once,
             resources_per_trial=_resources(slots),
             reuse_actors=True,
             max_failures=_ATTEMPTS - 1,
@@ -168,8 +167,9 @@ def _free_orphans() -> None:
     Ray Train would do so itself through the dashboard, which a private cluster does not have.
     """
     job = ray.get_runtime_context().get_job_id()
-    table = ray._private.state.state._connect_and_get_accessor().get_placement_group_table()
-    for group in map(PlacementGroupTableData.FromString, table):
+    records: Any = ray._private.state  # the public table does not say who made a group
+    table = records.state._connect_and_get_accessor().get_placement_group_table()
+    for group in map(records.gcs_pb2.PlacementGroupTableData.FromString, table):
         made_by_actor = not ray.ActorID(group.creator_actor_id).is_nil()
         held = group.state != group.REMOVED and not group.is_detached
         if (

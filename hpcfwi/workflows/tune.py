@@ -39,7 +39,7 @@ class Tune(Workflow[TuneJob]):
         self.space = Space(job)
         self.budget = int(min(job.trials, self.space.size()))
         self.slots = self._slots()
-        workers = self.slots.count * self.slots.trial.workers
+        workers = self.slots.at_once * self.slots.trial.workers
         self.placement = replace(self.slots.trial, workers=workers, in_process=False)
         try:
             self.base = self._prepared({})
@@ -62,7 +62,7 @@ class Tune(Workflow[TuneJob]):
         if self.budget < self.job.trials:
             trials += ", which is all that the search holds"
         choices = {
-            "trials": f"{trials}; {slots.count} at once, each on {slots.trial.workers} worker(s)",
+            "trials": f"{trials}; {slots.at_once} at once, each on {slots.trial.workers} worker(s)",
             "search": [{key: _describe(axis)} for key, axis in self.space.axes.items()],
             "score": self.base.describe_score(),
             "early_stopping": ", ".join(f"at {share:.0%}" for share in self.rungs) or "none",
@@ -90,7 +90,7 @@ class Tune(Workflow[TuneJob]):
         """As if every trial cost what the job itself does, and none were stopped early."""
         slots = self.slots
         way = "alone" if slots.trial.in_process else "ray_train" if slots.ray_train else "pool"
-        return math.ceil(self.budget / slots.count) * (self.base.seconds() + _TRIAL_SECONDS[way])
+        return math.ceil(self.budget / slots.at_once) * (self.base.seconds() + _TRIAL_SECONDS[way])
 
     def run(self, record: RunRecord) -> dict[str, Any]:
         if self.job.score == "truth":

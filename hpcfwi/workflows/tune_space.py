@@ -120,12 +120,12 @@ class Space:
         }
 
     def _distribution(self, key: str) -> Any:
-        """A range holds whole numbers if the job reads both of its ends as such."""
+        """A range holds whole numbers if the job reads its ends and its first step as such."""
         axis = self.axes[key]
         if isinstance(axis, list):
             return CategoricalDistribution(range(len(axis)))
         ends = []
-        for value in (axis.min, axis.max):
+        for value in (axis.min, axis.max, *([_tidy(axis.min + axis.step)] if axis.step else [])):
             try:
                 ends.append(_at(self.job({key: value}), key))
             except InputError as error:
@@ -135,8 +135,6 @@ class Space:
         with warnings.catch_warnings(action="ignore"):  # that the last step falls short of max
             if float in map(type, ends):
                 return FloatDistribution(axis.min, axis.max, axis.log, axis.step)
-            if (axis.step or 1) % 1:
-                raise InputError(f"search: {key} takes whole numbers. Give a whole step.")
             return IntDistribution(ends[0], ends[1], axis.log, int(axis.step or 1))
 
 

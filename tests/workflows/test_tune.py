@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import numpy as np
@@ -159,7 +160,7 @@ def test_failed_trials_are_reported_and_tried_again(shots, tmp_path, monkeypatch
 
 
 def test_trials_with_pools_resume_on_s3_after_a_signal(
-    shots, s3, tmp_path, ray_cluster, monkeypatch
+    shots, s3, tmp_path, ray_cluster, monkeypatch, request
 ):
     def scored(ledger, number, point):
         if number == 1:
@@ -177,17 +178,19 @@ def test_trials_with_pools_resume_on_s3_after_a_signal(
     assert (first["status"], first["choices"]["workers"]) == ("done", 2)
     assert (second["status"], second["shot_gradients"]) == ("stopped", 4)
     wait_until(lambda: ray.available_resources().get("CPU") == 3)
+    request.getfixturevalue("in_turn")
     summary = hpcfwi.run(job | {"compute": ALONE | {"workers_per_trial": 1}})
     assert summary["scores"]["trials"] == "1 done, 1 stopped early, 0 failed"
     assert [share for share, _ in trials_of(s3)[1]["curve"]] == [0.1, 0.2, 0.3, 0.4, 0.5]
     assert not any(name.endswith(".pkl") for name in files.filesystem(s3)[0].find(s3))
 
 
-def test_a_trial_trains_with_ddp_and_frees_its_workers(pairs, tmp_path, ray_cluster):
-    job = {"kind": "tune", "output": tmp_path, "job": velocity_job(pairs, "x"), "trials": 1}
-    summary = hpcfwi.run(job | {"ready": "loss_weights", "compute": {"workers_per_trial": 2}})
-    trial = RunFolder(f"{tmp_path}/trials/000").summary()
-    assert trial["choices"]["workers"] == 2
-    assert summary["scores"]["validation_mae"] == trial["scores"]["validation_mae"]
-    assert [share for share, _ in trials_of(tmp_path)[0]["curve"]] == [0.5, 1]
+@pytest.mark.skipif("HPCFWI_SLOW" not in os.environ, reason="takes minutes: set HPCFWI_SLOW")
+def test_a_ddp_trial_that_is_stopped_early_frees_its_workers(pairs, tmp_path, ray_cluster):
+    job = {"kind": "tune", "output": tmp_path, "job": velocity_job(pairs, "x", epochs=20)}
+    job["job"] |= {"learning_rate": 0.01, "compute": {"workers": 2}}
+    summary = hpcfwi.run(job | {"search": {"learning_rate": [0.01, 1e-9]}})
+    first, second = (RunFolder(f"{tmp_path}/trials/00{k}").summary() for k in (0, 1))
+    assert (first["choices"]["workers"], second["status"]) == (2, "stopped")
+    assert summary["scores"]["validation_mae"] == first["scores"]["validation_mae"]
     wait_until(lambda: ray.available_resources().get("CPU") == 3)

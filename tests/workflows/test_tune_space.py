@@ -82,7 +82,11 @@ def test_the_search_closes_in_on_the_best_value_and_shuns_failures():
         ("invert", "search.fixed_above={min: 0, max: 9, log: true}", "cannot reach 0"),
         ("invert", "search.fixed_above={min: 0, max: 9000}", "fixes the whole model"),
         ("invert", "search.shots_per_batch={min: 1, max: 2.5}", "refuses shots_per_batch=2.5"),
-        ("invert", "search.shots_per_batch={min: 1, max: 3, step: 0.5}", "whole step"),
+        (
+            "invert",
+            "search.shots_per_batch={min: 1, max: 3, step: 0.5}",
+            "refuses shots_per_batch=1.5",
+        ),
         ("invert", "search.coarse_grids={min: 0, max: 1}", "takes no number"),
         ("invert", "search.bands=[[4, 8], [0.01]]", "holds nothing below"),
         ("invert", "search.step_size=0.1", "give a list of values, or a range"),

@@ -35,7 +35,7 @@ def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
         caption = "A dot marks each comparison with other trials. Early stages get none."
         yield Section("Curves", _curves(scored), caption)
     if done := [trial for trial in trials if trial["score"] is not None]:
-        caption = "The ticks along the top are trials that were stopped early (grey) or failed."
+        caption = "The crosses on top are trials that were stopped early (grey) or failed (black)."
         yield Section("Keys", _keys(done, trials), caption)
 
 
@@ -52,7 +52,7 @@ def _last(trial: Row) -> tuple[float, float | None]:
 
 def _row(trial: Row) -> Row:
     progress, score = _last(trial)
-    state = _LABELS.get(trial["status"], trial["status"])
+    state = _LABELS.get(trial["status"], "failed")
     state += "" if trial["score"] is not None else f" at {progress:.0%}"
     values = {key: _shown(value) for key, value in trial["values"].items()}
     head = {"trial": f"{trial['step']:03d}", "state": state, "score": score}
@@ -100,7 +100,8 @@ def _keys(done: list[Row], trials: list[Row]) -> Figure:
             if trial["score"] is not None:
                 axes.plot(x, trial["score"], "o", color=colour)
             elif trial["status"] != "running":
-                axes.plot(x, 1, "|", color=colour, ms=16, transform=axes.get_xaxis_transform())
+                top = axes.get_xaxis_transform()
+                axes.plot(x, 1.04, "x", color=colour, transform=top, clip_on=False)
         axes.set_xlabel(key, parse_math=False)
         axes.grid(alpha=0.3)
     _scale(grid[0, 0], "y", [trial["score"] for trial in done])

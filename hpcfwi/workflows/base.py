@@ -26,6 +26,7 @@ class Memory(NamedTuple):
     torch_in_driver: bool = False
     torch_in_worker: bool = False
     remedy: str = "Use fewer workers or a larger allocation"
+    ray_train: bool = False  # several workers run under Ray Train, which has its own processes
 
 
 J = TypeVar("J", bound=Job)

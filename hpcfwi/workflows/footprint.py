@@ -10,8 +10,9 @@ from hpcfwi.progress import size
 from hpcfwi.workflows.base import Workflow
 
 _MB = 1_000_000
-_DRIVER, _WORKER, _TORCH, _RAY = 250 * _MB, 200 * _MB, 200 * _MB, 450 * _MB
-_START_SECONDS, _RAY_SECONDS, _TORCH_WORKER_SECONDS = 4, 8, 8
+_DRIVER, _WORKER, _TORCH, _RAY = 190 * _MB, 120 * _MB, 200 * _MB, 210 * _MB
+_TRAIN_CONTROLLER, _TRAIN_WORKER = 600 * _MB, 190 * _MB
+_START_SECONDS, _RAY_SECONDS, _TORCH_WORKER_SECONDS, _TRAIN_SECONDS = 4, 8, 8, 30
 
 
 def peak_memory(workflow: Workflow[Any]) -> int:
@@ -20,12 +21,15 @@ def peak_memory(workflow: Workflow[Any]) -> int:
     if placement.in_process:
         torch = need.torch_in_driver or need.torch_in_worker
         return _DRIVER + _TORCH * torch + need.driver + need.worker
-    worker = _WORKER + _TORCH * need.torch_in_worker + need.worker
-    return _RAY + _DRIVER + _TORCH * need.torch_in_driver + need.driver + placement.workers * worker
+    driver = _DRIVER + _TORCH * need.torch_in_driver + _TRAIN_CONTROLLER * need.ray_train
+    worker = _WORKER + _TORCH * need.torch_in_worker + _TRAIN_WORKER * need.ray_train
+    return _RAY + driver + need.driver + placement.workers * (worker + need.worker)
 
 
 def total_seconds(workflow: Workflow[Any]) -> float:
-    ray = _RAY_SECONDS + _TORCH_WORKER_SECONDS * workflow.memory().torch_in_worker
+    need = workflow.memory()
+    ray = _RAY_SECONDS + _TORCH_WORKER_SECONDS * need.torch_in_worker
+    ray += _TRAIN_SECONDS * need.ray_train
     return _START_SECONDS + ray * (not workflow.placement.in_process) + workflow.seconds()
 
 

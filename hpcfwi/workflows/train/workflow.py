@@ -100,7 +100,7 @@ class Train(Workflow[TrainJob]):
     def memory(self) -> Memory:
         worker = worker_bytes(self.training, self.dry, self.placement.workers)
         remedy = "Raise accumulation, or lower batch_size or network.width"
-        return Memory(0, worker, True, True, remedy)
+        return Memory(0, worker, True, True, remedy, ray_train=True)
 
     def disk(self) -> int:
         """The result and the best weights, and two checkpoints of five copies."""

@@ -27,7 +27,7 @@ _ORACLE = (
     "not one that real data would allow."
 )
 _LEADER_BYTES = 450_000_000  # the process that leads a trial's workers
-_TRIAL_SECONDS = {"alone": 1, "pool": 3, "ray_train": 15}  # for its start and its report
+_TRIAL_SECONDS = {"alone": 2, "pool": 6, "ray_train": 35}  # measured by benchmarks/sweep.py
 
 
 class Tune(Workflow[TuneJob]):

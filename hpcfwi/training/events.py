@@ -19,7 +19,7 @@ def write_events(folder: str, rows: Sequence[tuple[float, dict[str, Any]]]) -> N
     with tempfile.TemporaryDirectory() as scratch:
         writer = EventsWriter(f"{scratch}/events")
         for seconds, row in rows:
-            event = event_pb2.Event(wall_time=seconds, step=row["step"])  # type: ignore[attr-defined]
+            event = event_pb2.Event(wall_time=seconds, step=row["step"])
             for key, value in row.items():
                 if isinstance(value, float):
                     tag = key if key.startswith("validation_") else f"train_{key}"

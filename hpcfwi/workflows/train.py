@@ -193,7 +193,7 @@ def _with_defaults(job: TrainJob, samples: int, network: str) -> TrainJob:
     name, defaults = job.network.name or network, _PRIOR_DEFAULTS
     if name != PRIOR:  # a small store needs small batches to take enough steps
         batch_size = min(samples, 4 if samples < 1000 else 8 if samples < 10_000 else 16)
-        defaults = {"batch_size": batch_size, "learning_rate": 2e-3}
+        defaults = {"batch_size": batch_size, "learning_rate": 4e-3}
     chosen = {key: getattr(job, key) or value for key, value in defaults.items()}
     return job.model_copy(
         update=chosen | {"network": job.network.model_copy(update={"name": name})}

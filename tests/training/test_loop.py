@@ -163,7 +163,7 @@ def test_the_average_trails_the_weights(prepare):
 def test_best_and_last_weights_score_what_their_rows_say(prepare, pairs, monkeypatch, keep):
     """The last epoch goes uphill."""
     training = prepare(epochs=9, keep=keep)
-    monkeypatch.setattr(Recipe, "rate", lambda _, peak, step, n: peak if step < 40 else -5 * peak)
+    monkeypatch.setattr(Recipe, "rate", lambda _, peak, step, n: peak if step < 40 else -20 * peak)
     scores, (gathers, models) = column(train(training), "validation_mae"), stored(pairs)
     assert min(scores) < 0.95 * scores[-1]
     expected = {"": min(scores) if keep == "best" else scores[-1], "/best": min(scores)}

@@ -12,7 +12,7 @@ from hpcfwi.report import figures
 from hpcfwi.report.sections import Section
 from hpcfwi.storage.runs import RunFolder
 
-_STAGE_COLOURS = {"distorted": "tab:red", "single": "tab:olive", "multi": "white"}
+_STAGE_COLOURS = {"distorted": "tab:red", "single": "tab:olive", "multi": "tab:cyan"}
 
 
 def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
@@ -29,8 +29,9 @@ def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
                 "profile, which a network must beat."
             )
         figure = figures.curves(rows, "epoch", plots)
-        figure.axes[0].legend(frameon=False, fontsize="small", ncols=2)
         _shade_stages(figure, rows)
+        for axes in figure.axes:
+            axes.legend(frameon=False, fontsize="small")
         yield Section("Curves", figure, caption)
 
 
@@ -40,10 +41,10 @@ def _shade_stages(figure: Figure, rows: list[dict[str, Any]]) -> None:
     if [stage for stage, _ in ends] == ["multi"]:
         return
     for axes in figure.axes:
-        start, above = 0.0, axes.get_xaxis_transform()
+        start = 0.0
         for stage, end in ends:
-            axes.axvspan(start, end, color=_STAGE_COLOURS[stage], alpha=0.12, lw=0)
-            axes.text((start + end) / 2, 1.02, stage, transform=above, ha="center", size="small")
+            label = f"{stage} stage" if axes is figure.axes[0] else None
+            axes.axvspan(start, end, color=_STAGE_COLOURS[stage], alpha=0.15, lw=0, label=label)
             start = end
 
 

@@ -7,7 +7,7 @@ network: {name: ddnet70, width: 16}  # or package.module:Class; without width, t
 # epochs: 10                       # default: 5000 steps in 10 to 100 epochs (prior: 2500 steps)
 # batch_size: 8                    # over all workers; default: 4 to 16 by the store's size (prior: 16)
 # accumulation: 1                  # pieces of each worker's share of a batch, to save memory
-# learning_rate: 0.002
+# learning_rate: 0.004             # the peak (prior: 0.002)
 # schedule: cosine                 # or linear, constant
 # warm_up: 0.05                    # a share of the steps
 # optimiser: adamw                 # or adam, which adds the weight decay to the gradient

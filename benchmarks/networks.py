@@ -1,0 +1,122 @@
+"""Protocol N: the velocity networks on CurveVel-A, scaled down to CPUs.
+
+python -m benchmarks.networks [compare] [best]
+
+Stores and runs are kept under HPCFWI_CACHE, so the same command resumes.
+"""
+
+import argparse
+import os
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
+
+import numpy as np
+
+from benchmarks import common
+from hpcfwi import allocation, metrics
+from hpcfwi.storage.runs import RunFolder
+from hpcfwi.storage.stores import Store
+from hpcfwi.training.trained import VelocityNetwork
+
+TRAIN, TEST = (common.CACHE / f"curvevel-a-{split}.zarr" for split in ("train", "test"))
+RUNS = common.CACHE / "networks"
+WIDTH, EPOCHS = 16, 1
+PAPERS_CURRICULUM = {"distorted": 10, "single": 10, "multi": 90}
+ROWS = {
+    "`ddnet70`, curriculum": ("ddnet70", {"curriculum": PAPERS_CURRICULUM}),
+    "`ddnet70`": ("ddnet70", {}),
+    "`sdnet70`": ("sdnet70", {}),
+    "`inversionnet`": ("inversionnet", {}),
+    "`agresunet`": ("agresunet", {}),
+    "`unet`": ("unet", {}),
+}
+BEST = {"network": {"name": "sdnet70", "width": WIDTH}, "epochs": 3}  # by validation MAE
+COLUMNS = "Parameters", "Seconds", "Validation MAE", "Test MAE", "RMSE", "SSIM"
+
+
+def make_stores():
+    for store, keys in ((TRAIN, {"splits": {"validation": 0.1}}), (TEST, {})):
+        if not (store / "report.html").exists():
+            job = {"kind": "dataset", "output": store, "acquisition": "openfwi", "dtype": "float16"}
+            maps = common.data(f"openfwi/{store.stem}.npz")
+            common.run_job(job | keys | {"models": {"path": maps}})
+
+
+def job(data, output, **keys):
+    scaling = {"velocity": [1500, 4500]}
+    return {"kind": "train", "data": data, "output": output, "scaling": scaling} | keys
+
+
+def side_by_side(*chains):
+    """Run each list of jobs in turn on one core, and the lists at the same time."""
+
+    def run(chain):
+        for each in chain:
+            common.run_job(each | {"compute": {"workers": 1}})
+
+    with (
+        mock.patch.dict(os.environ, OMP_NUM_THREADS="1"),
+        ThreadPoolExecutor(allocation.cores()) as pool,
+    ):
+        list(pool.map(run, chains))
+
+
+def values(store, name):
+    array = Store.open(str(store), "dataset").array(name)
+    return (array.read_shard(shard) for shard in range(array.shards))
+
+
+def predictions(run, store):
+    return np.concatenate(list(map(VelocityNetwork.load(run).predict, values(store, "gathers"))))
+
+
+def mean_scores(predicted, truth):
+    """MAE, RMSE and SSIM as a table's cells: the means over the models."""
+    scores = [metrics.scores(*pair) for pair in zip(predicted, truth, strict=True)]
+    digits = {"mae": 0, "rmse": 0, "ssim": 3}
+    return [f"{np.mean([each[key] for each in scores]):.{n}f}" for key, n in digits.items()]
+
+
+def cells(run, truth):
+    summary = RunFolder(str(run)).summary()
+    parameters = summary["choices"]["network"].split()[1]
+    facts = parameters, f"{summary['seconds']:.0f}", f"{summary['scores']['validation_mae']:.0f}"
+    return *facts, *mean_scores(predictions(run, TEST), truth)
+
+
+def compare(truth):
+    """Every network sees the same batches, with the job's default loss and optimiser."""
+    jobs = {
+        label: job(TRAIN, RUNS / "-".join([name, *keys]), epochs=EPOCHS, **keys)
+        | {"network": {"name": name, "width": WIDTH}}
+        for label, (name, keys) in ROWS.items()
+    }
+    side_by_side(*([each] for each in jobs.values()))
+    row = common.table("Network", *COLUMNS)
+    median = np.median(np.concatenate(list(values(TRAIN, "velocity")))[:-500], axis=0)
+    row("The median training map", "", "", "", *mean_scores([median] * len(truth), truth))
+    for label, each in jobs.items():
+        row(label, *cells(each["output"], truth))
+
+
+def best(truth):
+    side_by_side([job(TRAIN, RUNS / "best", **BEST)])
+    label = (
+        f"`{BEST['network']['name']}`, width {BEST['network']['width']}, {BEST['epochs']} epochs"
+    )
+    common.table("Network", *COLUMNS)(label, *cells(RUNS / "best", truth))
+
+
+def main():
+    parts = {"compare": compare, "best": best}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="|".join(parts))
+    names = parser.parse_args().parts or parts
+    with common.isolated():
+        make_stores()
+        for name in names:
+            parts[name](np.concatenate(list(values(TEST, "velocity"))))
+
+
+if __name__ == "__main__":
+    main()

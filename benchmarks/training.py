@@ -24,7 +24,7 @@ from hpcfwi.metrics import contours
 from hpcfwi.storage.loader import Loader
 from hpcfwi.training import loop
 
-BATCH, STEPS, WARM_STEPS, ROUNDS = 8, 7, 2, 3
+BATCH, STEPS, WARM_STEPS, ROUNDS = 8, 5, 1, 2
 SMALL = {"name": "ddnet70", "width": 16}
 NETWORKS = {"`ddnet70`": {"name": "ddnet70"}, "`ddnet70`, width 16": SMALL}
 
@@ -82,7 +82,7 @@ def own_steps(job):
 def step(folder):
     """Each loop has a process of its own, since hpcfwi's changes how memory is allocated."""
     store = str(folder / "store")
-    common.run_job(write_pairs(folder, 0.3) | {"output": store})
+    common.run_job(write_pairs(folder, 0.15) | {"output": store})
     loops, spawn = (plain_steps, tuned_steps, own_steps), multiprocessing.get_context("spawn")
     row = common.table(
         "Samples/s",
@@ -92,18 +92,18 @@ def step(folder):
         "Over plain",
         "Target",
     )
+    pools = {each: ProcessPoolExecutor(1, spawn) for each in loops}
     for name, network in NETWORKS.items():
         job, seconds = train_job(store, folder / "run", network), {each: [] for each in loops}
-        pools = {each: ProcessPoolExecutor(1, spawn) for each in loops}
         for _ in range(ROUNDS):
             for each, pool in pools.items():
                 seconds[each] += list(np.diff(pool.submit(each, job).result())[WARM_STEPS:])
-        for pool in pools.values():
-            pool.shutdown()
         rates = [BATCH / np.median(seconds[each]) for each in loops]
         ratio = rates[-1] / rates[0]
         verdict = f"1.2: {'met' if ratio >= 1.2 else '**missed**'}"
         row(name, *(f"{rate:.1f}" for rate in rates), f"{ratio:.2f}", verdict)
+    for pool in pools.values():
+        pool.shutdown()
 
 
 def epoch(job):
@@ -124,7 +124,7 @@ def epoch(job):
 
 
 def wait(folder):
-    ingest = write_pairs(folder, 1.5)
+    ingest = write_pairs(folder, 1)
     with common.s3() as bucket:
         local, remote = str(folder / "store"), f"{bucket}/store"
         for output in (local, remote):

@@ -122,6 +122,7 @@ def test_plan_writes_nothing_and_grows_with_the_budget(shots, tmp_path):
 def test_templates_are_valid_and_so_are_their_commented_keys(kind, tmp_path):
     text = workflows.template(kind)
     opened = re.sub(r"(?m)^( *)# (?= *[a-z_]+:( |$))(?!path:)", r"\1", text)
+    opened = opened.replace("generate: folded", "path: maps.npz")  # most keys go with a path
     assert len(opened) < len(text)
     for content in (text, opened):
         (tmp_path / "job.yaml").write_text(content)

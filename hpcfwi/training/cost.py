@@ -28,6 +28,7 @@ _COPIES_OF_WEIGHTS = 12  # network, average, best, gradients, two moments, DDP's
 _COPIES_OF_ACTIVATIONS = 2  # with their gradients, and what the heap cannot use again
 _FORWARD_SHARE = 0.35  # of a step
 _CONVOLUTIONS_SHARE = 0.7  # of a large network's step
+_TEAM_SLOWDOWN = 1.5  # ranks share the caches, exchange gradients, and wait for the slowest
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ def run_seconds(
     forwards = len(training.validation_records) / ranks
     forwards += lanes * calibration_steps(training) * dry.normalises_batches
     an_epoch = training.steps_an_epoch * (lanes * a_sample + an_update)
+    an_epoch *= _TEAM_SLOWDOWN if ranks > 1 else 1
     return training.epochs * (an_epoch + _FORWARD_SHARE * forwards * a_sample)
 
 

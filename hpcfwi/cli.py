@@ -93,7 +93,7 @@ def run(job: JobFile, overrides: Overrides = None) -> None:
 
 @app.command()
 def status(run: Run) -> None:
-    """Show how far a run has come."""
+    """Show a run's progress and ETA, and whether it is alive."""
     from hpcfwi.storage.runs import RunFolder
 
     folder = RunFolder.open(run)
@@ -194,7 +194,8 @@ def _print_summary(summary: Mapping[str, Any], folder: str) -> None:
         _print_table(summary["scores"] | {"report": f"{folder}/report.html"})
         return
     progress = summary["progress"] and describe(summary["progress"])
-    entries = {"progress": progress, "updated": summary["updated"], "error": summary.get("error")}
+    entries = {"progress": progress}
+    entries |= {key: summary.get(key) for key in ("updated", "process", "retries", "error")}
     _print_table({key: value for key, value in entries.items() if value})
 
 

@@ -6,7 +6,7 @@ import os
 import re
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _URL = re.compile(r"[A-Za-z][\w+.-]+://")
+_S3 = "s3://", "s3a://"
 
 
 def resolve(path: PathLike) -> str:
@@ -46,9 +47,23 @@ def filesystem(url: str) -> tuple[Any, str]:
     if is_local(url):
         return fsspec.filesystem("file"), url
     try:
-        return fsspec.core.url_to_fs(url, use_listings_cache=False)
+        system, inner = fsspec.core.url_to_fs(url, use_listings_cache=False)
     except (ImportError, ValueError) as error:
         raise InputError(f"{url}: {error}. Use a path, s3://, or another fsspec URL.") from None
+    if url.startswith(_S3):
+        from hpcfwi.s3 import PatientS3
+
+        system = PatientS3(**system.storage_options)
+    return system, inner
+
+
+def zarr_store(url: str) -> Any:
+    from zarr import storage
+
+    if is_local(url):
+        return storage.LocalStore(url)
+    system, inner = filesystem(url)
+    return storage.FsspecStore.from_mapper(system.get_mapper(inner))
 
 
 @contextmanager
@@ -112,6 +127,13 @@ def created(url: str) -> Iterator[IO[bytes]]:
             partial.unlink(missing_ok=True)
 
 
+def remove_partial_files(folder: str) -> None:
+    """Remove what writers that were killed in `created` left in a local folder."""
+    for path in Path(folder).glob(f".{'[0-9a-f]' * 32}.partial"):
+        with suppress(OSError):
+            path.unlink()
+
+
 def read_bytes(url: str) -> bytes:
     system, inner = filesystem(url)
     with accessing(url):
@@ -119,6 +141,11 @@ def read_bytes(url: str) -> bytes:
 
 
 def write_bytes(url: str, content: bytes) -> None:
+    if url.startswith(_S3):  # in one request, which can be repeated and leaves no parts behind
+        system, inner = filesystem(url)
+        with accessing(url):
+            system.pipe_file(inner, content)
+        return
     with created(url) as file:
         file.write(content)
 
@@ -133,7 +160,7 @@ def read_json(url: str) -> dict[str, Any]:
     return content
 
 
-def write_json(url: str, content: dict[str, Any]) -> None:
+def write_json(url: str, content: dict[str, Any] | list[Any]) -> None:
     write_bytes(url, json.dumps(content, indent=2).encode() + b"\n")
 
 

@@ -8,15 +8,16 @@ from typing import Any, Self
 from rich import progress as bars
 from rich.console import Console
 
+from hpcfwi import telemetry
+
 _SECONDS_BETWEEN_LINES = 10.0
 
 
 class Progress:
-    """Shows one task, and passes its state to `record` as often as it would write a line."""
+    """Shows one task, and calls `record` as often as it would write a line."""
 
-    def __init__(
-        self, title: str, total: int, unit: str, record: Callable[[dict[str, Any]], None]
-    ) -> None:
+    def __init__(self, title: str, total: int, unit: str, record: Callable[[], None]) -> None:
+        self.state: dict[str, Any] | None = None
         self._title, self._total, self._unit, self._record = title, total, unit, record
         self._first: tuple[float, float] | None = None
         self._last_line = -_SECONDS_BETWEEN_LINES
@@ -46,12 +47,13 @@ class Progress:
         self._first = self._first or (now, share)  # start-up and resumed work say nothing of speed
         gained = share - self._first[1]
         eta = (now - self._first[0]) * (1 - share) / gained if gained > 0 else None
-        state = {"done": done, "total": self._total, "unit": self._unit, "eta_seconds": eta}
-        text = ", ".join(filter(None, [describe(state), note]))
+        self.state = {"done": done, "total": self._total, "unit": self._unit, "eta_seconds": eta}
+        telemetry.note(share_done=share, eta_seconds=eta)
+        text = ", ".join(filter(None, [describe(self.state), note]))
         self._bar.update(self._task, completed=done, description=text)
         if now - self._last_line >= _SECONDS_BETWEEN_LINES or done >= self._total:
             self._last_line = now
-            self._record(state)
+            self._record()
             if self._bar.disable:
                 self.say(text)
 

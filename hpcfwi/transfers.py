@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from hpcfwi import files
+from hpcfwi import files, telemetry
 from hpcfwi.errors import RunError
 
 T = TypeVar("T")
@@ -72,6 +72,7 @@ def retried(url: str, action: Callable[[], T]) -> T:
                         f"{url}: failed {len(PAUSES) + 1} times, last with: {error}. Check the "
                         "server and its address, then run the job again to resume it."
                     ) from error
+            telemetry.retry("storage")
             time.sleep(pause * random.uniform(0.5, 1.5))  # so that ranks do not return together
 
 

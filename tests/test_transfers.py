@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 import s3fs
 
-from hpcfwi import files, transfers
+from hpcfwi import files, outages, telemetry, transfers
 from hpcfwi.errors import InputError, RunError
+from hpcfwi.s3 import PatientS3
+from hpcfwi.storage.checkpoints import Checkpoint, Checkpoints
 from hpcfwi.storage.shards import ShardedArray
 
 VALUES = np.random.default_rng(0).normal(size=(4, 500)).astype("f4")
@@ -49,21 +51,23 @@ class Faulty(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def proxy(s3, monkeypatch):
+def proxy(s3, monkeypatch, request):
     """The array lies behind the proxy, and the S3 client's own retries are off."""
     server = ThreadingHTTPServer(("127.0.0.1", 0), Faulty)
     server.array, server.requests = ShardedArray.create(f"{s3}/x", VALUES.shape, 4), 0
     threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-    client = s3fs.S3FileSystem(
+    client = getattr(request, "param", s3fs.S3FileSystem)(
         endpoint_url=f"http://127.0.0.1:{server.server_port}",
         config_kwargs={"retries": {"total_max_attempts": 1}},
     )
     client.retries = 1
     monkeypatch.setattr(files, "filesystem", lambda url: (client, url.removeprefix("s3://")))
     monkeypatch.setattr(transfers, "PAUSES", [0] * 5)
+    monkeypatch.setattr(outages, "_PAUSE_SECONDS", 0)
     yield server
     server.shutdown()
     server.server_close()
+    outages.answered()
 
 
 def test_a_shard_gets_through_passing_faults(proxy):
@@ -85,3 +89,29 @@ def test_a_refusal_is_not_tried_again(proxy):
     with pytest.raises(InputError, match="credentials"):
         proxy.array.read_shard(0)
     assert proxy.requests == 1
+
+
+@pytest.mark.filterwarnings("ignore:S3 does not answer")
+@pytest.mark.parametrize("proxy", [PatientS3], indirect=True)
+def test_every_request_waits_out_an_outage_but_not_for_ever(proxy, s3, monkeypatch):
+    telemetry.reset()
+    proxy.faults = itertools.cycle([503, 500, 502, 504, 429, 503, 500, None])
+    checkpoints = Checkpoints(s3)
+    checkpoints.save(1, Checkpoint({"x": VALUES}, {}))
+    proxy.faults = iter(["hang up"])
+    with files.opened(f"{s3}/000000001.json") as file:
+        assert file.read(1) == b"{"
+    assert telemetry.retries()["storage"] >= 2 * 7
+
+    monkeypatch.setattr(outages, "PATIENCE_SECONDS", 0.05)
+    proxy.faults = itertools.chain([None], itertools.repeat(503))  # it goes after the listing
+    with pytest.raises(RunError, match="S3 has been away"):
+        checkpoints.latest()
+
+
+@pytest.mark.parametrize("proxy", [PatientS3], indirect=True)
+def test_a_server_that_never_answered_is_a_wrong_address(proxy, s3, monkeypatch):
+    monkeypatch.setattr(outages, "_is_known", False)
+    proxy.faults = itertools.repeat("hang up")
+    with pytest.raises(InputError, match="AWS_ENDPOINT_URL"):
+        files.exists(f"{s3}/x")

@@ -11,10 +11,11 @@ import ray
 from ray import cloudpickle
 from ray.exceptions import ObjectLostError, RayError, RayTaskError
 
-from hpcfwi import signals
+from hpcfwi import signals, telemetry
 from hpcfwi.distributed.compute import Placement
+from hpcfwi.distributed.exporter import begin_work, worker_labels
 from hpcfwi.distributed.pool import Method, call
-from hpcfwi.distributed.runtime import enter_worker
+from hpcfwi.distributed.shortage import PATIENCE_SECONDS
 from hpcfwi.distributed.tree import Span, add_parts, add_terms, cut
 from hpcfwi.errors import RunError
 
@@ -26,7 +27,6 @@ _SHORTEST_TASK = 0.05  # seconds, against about a millisecond for each call
 _FINEST_CUT = 16  # of a worker's share, so that more items do not mean more calls
 _LARGEST_MESSAGE = 90_000  # bytes; a detour through the object store costs about 3 ms
 _POLL_SECONDS = 0.25
-_PATIENCE_SECONDS = 300  # with no actor alive
 
 
 class _Worker:
@@ -35,8 +35,8 @@ class _Worker:
     Results travel pickled, which for small ones is quicker than Ray's own way.
     """
 
-    def __init__(self, work: Any) -> None:
-        enter_worker()
+    def __init__(self, work: Any, labels: dict[str, str]) -> None:
+        begin_work(labels)
         self.work = work
 
     def ready(self) -> None:
@@ -161,7 +161,7 @@ class ActorPool:
                 self._running[seconds] = actor, task, result
             if self._running:
                 last_alive = time.monotonic()
-            elif time.monotonic() - last_alive > _PATIENCE_SECONDS:
+            elif time.monotonic() - last_alive > PATIENCE_SECONDS:
                 raise RunError("No worker could start. Other jobs may hold the cluster's cores.")
             finished, _ = ray.wait([*self._running, *self._starting], timeout=_POLL_SECONDS)
             for event in finished:
@@ -194,7 +194,7 @@ class ActorPool:
         return True
 
     def _start_actor(self) -> None:
-        actor = self._class.remote(self._work)
+        actor = self._class.remote(self._work, worker_labels())
         self._starting[actor.ready.remote()] = actor
 
     def _admit(self, ready: Any) -> None:
@@ -212,6 +212,7 @@ class ActorPool:
 
     def _replace(self, actor: Any) -> None:
         signals.check()  # a scheduler's SIGTERM reaches the workers too
+        telemetry.retry("worker")
         ray.kill(actor)
         self._start_actor()
 

@@ -10,7 +10,7 @@ from pydantic import field_validator
 
 from hpcfwi import allocation, files
 from hpcfwi.errors import InputError
-from hpcfwi.settings import Count, NotNegative, Positive, Settings
+from hpcfwi.settings import Count, Location, NotNegative, Positive, Settings
 from hpcfwi.storage.cache import ShardCache
 
 
@@ -24,6 +24,7 @@ class Compute(Settings):
     checkpoint_seconds: NotNegative = 60
     cache_dir: str | None = None  # for remote shards, on each node; by default a temporary folder
     cache_gb: NotNegative = 10
+    prometheus_dir: Location | None = None  # where the metrics ports are announced
 
     @field_validator("cache_dir")
     @classmethod

@@ -10,15 +10,20 @@ class Mailbox:
         self.latest: Status | None = None
         self.error: Exception | None = None
         self.stop = False
+        self.starts = 0
 
-    def post(self, progress: Status | None) -> bool:
-        self.latest = progress or self.latest
+    def begin(self, rank: int) -> bool:
+        self.starts += rank == 0
+        return self.stop
+
+    def post(self, progress: Status) -> bool:
+        self.latest = progress
         return self.stop
 
     def fail(self, error: Exception) -> None:
         self.error, self.stop = self.error or error, True
 
-    def collect(self, stop: bool) -> tuple[Status | None, Exception | None]:
+    def collect(self, stop: bool) -> tuple[Status | None, Exception | None, int]:
         self.stop |= stop
         latest, self.latest = self.latest, None
-        return latest, self.error
+        return latest, self.error, self.starts

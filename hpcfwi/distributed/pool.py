@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol, TypeVar
 
-from hpcfwi import signals
+from hpcfwi import signals, telemetry
 from hpcfwi.distributed.tree import Span, add_terms
 from hpcfwi.errors import InputError, RunError, Stopped
 
@@ -44,8 +44,11 @@ def call(method: Method[T], work: Any, shared: Any, item: int, noun: str) -> T:
     """Run one item, and name it if it fails."""
     signals.check()
     try:
-        return method(work, shared, item)
-    except (InputError, Stopped):
+        with telemetry.timed("item_seconds_total", item=noun):
+            result = method(work, shared, item)
+    except (InputError, RunError, Stopped):
         raise
     except Exception as error:
         raise RunError(f"{noun} {item} failed with {type(error).__name__}: {error}") from error
+    telemetry.add("items_total", item=noun)
+    return result

@@ -14,7 +14,7 @@ from typing import Any
 from ray import tune
 
 from hpcfwi import signals
-from hpcfwi.distributed.runtime import enter_worker
+from hpcfwi.distributed.exporter import begin_work
 from hpcfwi.distributed.sweep import Outcome, Point, Tell, Work
 from hpcfwi.errors import InputError, RunError, Stopped
 
@@ -25,7 +25,7 @@ class TrialActor(tune.Trainable):
     """Each result holds an `event`: a `Point`, the `Outcome`, or None if there is no news."""
 
     def setup(self, config: dict[str, Any]) -> None:
-        enter_worker()
+        begin_work({})  # each trial exports as a run of its own
         self.reset_config(config)
 
     def reset_config(self, config: dict[str, Any]) -> bool:

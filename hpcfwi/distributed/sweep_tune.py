@@ -22,7 +22,8 @@ from ray.tune.experiment import Trial
 from ray.tune.schedulers import ASHAScheduler
 from ray.util.placement_group import PlacementGroup
 
-from hpcfwi import signals
+from hpcfwi import signals, telemetry
+from hpcfwi.distributed.shortage import Shortage
 from hpcfwi.distributed.sweep import Halving, Outcome, Point, Search, Slots
 from hpcfwi.distributed.sweep_actor import TrialActor
 
@@ -51,7 +52,7 @@ def sweep_with_ray(slots: Slots, search: Search, halving: Halving) -> None:
             num_samples=search.remaining(),
             search_alg=_Searcher(search),
             scheduler=Asha(search, halving),
-            callbacks=[_Watcher(search, own_handlers.close)],
+            callbacks=[_Watcher(search, Shortage(slots.trial), own_handlers.close)],
             max_concurrent_trials=slots.at_once,
             resources_per_trial=_resources(slots),
             reuse_actors=True,
@@ -129,9 +130,11 @@ class Asha(ASHAScheduler):
 
 
 class _Watcher(tune.Callback):
-    def __init__(self, search: Search, take_back_signals: Callable[[], None]) -> None:
-        self._search, self._take_back_signals = search, take_back_signals
-        self._deadline = self._next_cleaning = math.inf
+    def __init__(
+        self, search: Search, shortage: Shortage, take_back_signals: Callable[[], None]
+    ) -> None:
+        self._search, self._shortage, self._take_back_signals = search, shortage, take_back_signals
+        self._deadline, self._next_cleaning, self._has_lost_trials = math.inf, 0.0, False
 
     def setup(self, *_: Any, **__: Any) -> None:
         self._take_back_signals()
@@ -141,7 +144,9 @@ class _Watcher(tune.Callback):
         now = time.monotonic()
         if now > self._next_cleaning:
             self._next_cleaning = now + _SECONDS_BETWEEN_CLEANINGS
-            _free_orphans()
+            self._shortage.check()
+            if self._has_lost_trials:
+                _free_orphans()
         if signals.requested():
             self._deadline = min(self._deadline, now + _SECONDS_TO_SAVE)
             if now > self._deadline or all(trial.status != Trial.RUNNING for trial in trials):
@@ -151,7 +156,8 @@ class _Watcher(tune.Callback):
         self._search.end(trial.config["number"], trial.last_result["event"])
 
     def on_trial_recover(self, *_: Any, **__: Any) -> None:
-        self._next_cleaning = 0
+        self._has_lost_trials = True
+        telemetry.retry("worker")
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **_: Any) -> None:
         error = f"Its process was lost {_ATTEMPTS} times, most likely for lack of memory."

@@ -17,12 +17,14 @@ import ray.train
 import ray.train.torch
 import torch
 from ray.exceptions import RayError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from hpcfwi import signals
+from hpcfwi import signals, telemetry
 from hpcfwi.distributed.compute import Placement
+from hpcfwi.distributed.exporter import begin_work, worker_labels
 from hpcfwi.distributed.mailbox import Mailbox
 from hpcfwi.distributed.rendezvous import FileRendezvous
-from hpcfwi.distributed.runtime import cluster_nodes, enter_worker
+from hpcfwi.distributed.shortage import Shortage
 from hpcfwi.errors import InputError, RunError
 from hpcfwi.training.loop import train
 from hpcfwi.training.spec import Training
@@ -36,15 +38,17 @@ _SECONDS_TO_SAVE = 20
 
 def train_with_ray(training: Training, placement: Placement, report: Report) -> None:
     logging.getLogger("ray.train").setLevel(logging.ERROR)
-    mailbox: Any = ray.remote(num_cpus=0)(Mailbox).remote()
+    # Any node but the driver's may be lost.
+    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
+    mailbox: Any = ray.remote(Mailbox).options(num_cpus=0, scheduling_strategy=here).remote()
     resources = {"CPU": 1.0, "GPU": placement.gpus_per_worker}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         backend = "nccl" if placement.device == "cuda" else "gloo"
-        one_node = len(cluster_nodes()) == 1
+        one_host = len({node["NodeManagerAddress"] for node in ray.nodes() if node["Alive"]}) == 1
         trainer = ray.train.torch.TorchTrainer(
             _worker,
-            train_loop_config={"training": training, "mailbox": mailbox},
-            torch_config=FileRendezvous(backend, folder=scratch) if one_node else None,
+            train_loop_config={"training": training, "mailbox": mailbox, "labels": worker_labels()},
+            torch_config=FileRendezvous(backend, folder=scratch) if one_host else None,
             scaling_config=ray.train.ScalingConfig(
                 num_workers=placement.workers,
                 use_gpu=placement.device == "cuda",
@@ -55,7 +59,7 @@ def train_with_ray(training: Training, placement: Placement, report: Report) -> 
             ),
         )
         try:
-            _follow(_in_background(trainer.fit), mailbox, report)
+            _follow(_in_background(trainer.fit), mailbox, report, Shortage(placement))
         except RayError as error:
             signals.check()  # a scheduler's SIGTERM reaches the workers too
             raise RunError(f"Training failed: {error}") from error
@@ -64,14 +68,18 @@ def train_with_ray(training: Training, placement: Placement, report: Report) -> 
                 ray.kill(mailbox)
 
 
-def _follow(fit: Future[Any], mailbox: Any, report: Report) -> None:
-    deadline, stop = float("inf"), False
+def _follow(fit: Future[Any], mailbox: Any, report: Report, shortage: Shortage) -> None:
+    deadline, stop, counted = float("inf"), False, 1
     while time.monotonic() < deadline:
         finished = fit.done()
         if signals.requested():
             deadline = min(deadline, time.monotonic() + _SECONDS_TO_SAVE)
         with contextlib.suppress(ray.exceptions.GetTimeoutError):
-            latest, error = ray.get(mailbox.collect.remote(stop or signals.requested()), timeout=5)
+            news = mailbox.collect.remote(stop or signals.requested())
+            latest, error, starts = ray.get(news, timeout=5)
+            if starts > counted:
+                telemetry.retry("worker", starts - counted)
+                counted = starts
             if latest and report(latest):
                 stop = True
             if finished:
@@ -79,15 +87,16 @@ def _follow(fit: Future[Any], mailbox: Any, report: Report) -> None:
                 if failure := error or fit.exception():
                     raise error or RunError(f"Training failed: {failure}")
                 return
+        shortage.check()
         time.sleep(_POLL_SECONDS)
     signals.check()
 
 
 def _worker(config: dict[str, Any]) -> None:
-    enter_worker()
+    begin_work(config["labels"])
     mailbox, context = config["mailbox"], ray.train.get_context()
-    if ray.get(mailbox.post.remote(None)):  # restarted after an error that would only recur
-        return
+    if ray.get(mailbox.begin.remote(context.get_world_rank())):
+        return  # restarted after an error that would only recur
     team = Team(
         rank=context.get_world_rank(),
         size=context.get_world_size(),

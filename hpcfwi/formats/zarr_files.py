@@ -25,7 +25,7 @@ def open_zarr(url: str) -> dict[str, Stored]:
     with _reading(url):
         if not files.exists(url):
             raise FileNotFoundError
-        node = zarr.open(_store(url), mode="r")
+        node = zarr.open(files.zarr_store(url), mode="r")
         arrays = {"": node} if isinstance(node, zarr.Array) else dict(sorted(node.arrays()))
         numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "fiub"}
         return {
@@ -80,7 +80,7 @@ def _write(url: str, array: Stream) -> None:
     for block in _in_multiples(array.blocks, rows):
         if target is None:
             target = zarr.create_array(
-                _store(url),
+                files.zarr_store(url),
                 shape=array.shape,
                 dtype=block.dtype.newbyteorder("="),
                 chunks=(rows, *array.shape[1:]),
@@ -132,12 +132,6 @@ def _reading(url: str) -> Iterator[None]:
             raise InputError(
                 f"{url}: is no zarr store, or is unfinished or damaged. Copy or write it again."
             ) from None
-
-
-def _store(url: str) -> Any:
-    if files.is_local(url):
-        return zarr.storage.LocalStore(url)
-    return zarr.storage.FsspecStore.from_url(url, {"use_listings_cache": False})
 
 
 ZARR = ArrayFormat("zarr", open_zarr, write_zarr)

@@ -24,5 +24,5 @@ def write_report(folder: RunFolder) -> str:
     page = environment.get_template("report.html").render(
         name=folder.url.rpartition("/")[2], summary=summary, sections=sections, job=job
     )
-    files.write_bytes(folder.path("report.html"), page.encode())
+    files.write_bytes(folder.path("report.html"), page.encode(errors="replace"))
     return folder.path("report.html")

@@ -56,9 +56,9 @@ class Checkpoints:
 
     def save(self, step: int, checkpoint: Checkpoint) -> None:
         save_checkpoint(f"{self.url}/{step:09d}", checkpoint)
-        kept = [stem for stem in self._stems() if int(stem) <= step][-_KEPT:]
-        for name in files.names_in(self.url):
-            if re.fullmatch(r"\d{9}\.(json|safetensors)", name) and name[:9] not in kept:
+        oldest = [stem for stem in self._stems() if int(stem) <= step][-_KEPT:][0]
+        for name in files.names_in(self.url):  # later ones stay, in case this writer is outdated
+            if re.fullmatch(r"\d{9}\.(json|safetensors)", name) and name[:9] < oldest:
                 files.remove(f"{self.url}/{name}")
         self._saved = time.monotonic()
 

@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcfwi import telemetry
 from hpcfwi.arrays import Array
 from hpcfwi.storage.buffers import Buffers
 from hpcfwi.storage.cache import ShardCache
@@ -93,8 +94,9 @@ class Loader:
                     delivery = readers.submit(self._deal, shard, slots)
                     for j in served:
                         deliveries[j].append(delivery)
-                for delivery in deliveries.pop(k, []):
-                    delivery.result()
+                with telemetry.timed("data_wait_seconds_total"):
+                    for delivery in deliveries.pop(k, []):
+                        delivery.result()
                 yield batches.pop(k) if k in batches else self._empty(steps[k])
         finally:
             readers.shutdown(wait=False, cancel_futures=True)  # a stop does not wait for retries

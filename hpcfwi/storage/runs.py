@@ -17,6 +17,7 @@ from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
 from hpcfwi.formats.job_files import read_job
 from hpcfwi.formats.numpy_files import read_numpy
+from hpcfwi.storage import lease
 from hpcfwi.storage.checkpoints import Checkpoints
 from hpcfwi.storage.versions import check_version
 
@@ -48,11 +49,12 @@ class RunFolder:
     def status(self) -> dict[str, Any]:
         """The summary as it stands now: a run that was killed has `died`, and has no ETA."""
         summary = self.summary()
-        if summary["status"] == "running" and files.is_local(self.url):
-            with contextlib.suppress(InputError), self.locked() as held:
-                summary = self.summary()
-                if held and summary["status"] == "running":
-                    summary["status"] = "died"
+        if summary["status"] == "running":
+            holder = lease.holder_of(self.url)
+            summary = self.summary()  # it may just have ended
+            if summary["status"] == "running":
+                summary["status"] = "running" if holder and holder.is_alive(self.url) else "died"
+                summary["process"] = holder and str(holder)
         if summary["status"] != "running" and summary["progress"]:
             summary["progress"]["eta_seconds"] = None
         return summary
@@ -89,25 +91,28 @@ class RunFolder:
         return Checkpoints(self.path("checkpoints"), interval)
 
     @contextlib.contextmanager
-    def locked(self) -> Iterator[bool]:
-        """Keep other processes out of a local folder, and yield whether its file system can."""
-        if not files.is_local(self.url):
-            yield False
-            return
+    def locked(self) -> Iterator[None]:
+        """Keep other processes out of the folder, and clear up after one that was killed."""
+        with contextlib.ExitStack() as stack:
+            if local := files.is_local(self.url):
+                stack.enter_context(self._flocked())
+            stack.enter_context(lease.leased(self.url))
+            for folder in (self.url, self.path("checkpoints")) if local else ():
+                files.remove_partial_files(folder)
+            yield
+
+    @contextlib.contextmanager
+    def _flocked(self) -> Iterator[None]:
+        """This settles a tie on one node. Shared file systems seldom carry it to the others."""
         with files.accessing(self.url):
             Path(self.url).mkdir(parents=True, exist_ok=True)
             handle = os.open(self.url, os.O_RDONLY)
         try:
             try:
                 fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                held = True
             except OSError as error:  # any other error means a file system without locks
                 if error.errno == errno.EWOULDBLOCK:
-                    raise InputError(
-                        f"{self.url}: another process is running this job. Wait for it, or choose "
-                        "another output."
-                    ) from None
-                held = False
-            yield held
+                    raise lease.refusal(self.url, lease.holder_of(self.url)) from None
+            yield
         finally:
             os.close(handle)

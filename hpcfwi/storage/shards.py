@@ -5,7 +5,6 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -61,7 +60,7 @@ class ShardedArray:
         if not files.exists(f"{url}/zarr.json"):
             with files.accessing(url):
                 zarr.create_array(
-                    zarr_store(url),
+                    files.zarr_store(url),
                     shape=shape,
                     dtype=dtype,
                     chunks=(1, *shape[1:]),
@@ -183,14 +182,6 @@ class ShardedArray:
             f"{self.shard_url(shard)}: this shard is missing, damaged or out of place. Run the job "
             "that wrote the store again; it rebuilds only such shards."
         )
-
-
-def zarr_store(url: str) -> Any:
-    import zarr
-
-    if files.is_local(url):
-        return zarr.storage.LocalStore(url)
-    return zarr.storage.FsspecStore.from_url(url, {"use_listings_cache": False})
 
 
 def _sealed_checksums(url: str) -> Sequence[str]:

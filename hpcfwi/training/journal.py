@@ -4,7 +4,7 @@ import math
 import time
 from typing import Any, NoReturn
 
-from hpcfwi import files
+from hpcfwi import files, telemetry
 from hpcfwi.arrays import Array
 from hpcfwi.errors import RunError
 from hpcfwi.storage.checkpoints import Checkpoint, save_checkpoint
@@ -64,6 +64,8 @@ class Journal:
             return
         training, step = self.training, self.state.step
         self.losses.append(loss)
+        telemetry.note(loss=loss, rate=training.rate(step - 1), **validation)
+        telemetry.add("samples_total", training.batch_size)
         full = len(self.losses) * _ROWS_AN_EPOCH >= training.steps_an_epoch
         if validation or full or training.stage(step) != training.stage(step - 1):
             self._add_row(validation)

@@ -6,7 +6,7 @@ import time
 from importlib import metadata
 from typing import Any
 
-from hpcfwi import __version__
+from hpcfwi import __version__, telemetry
 from hpcfwi.progress import Progress
 from hpcfwi.storage.runs import RunFolder
 
@@ -20,17 +20,21 @@ class RunRecord:
         self.folder = folder
         self.summary: dict[str, Any] = summary | {"versions": _versions()}
         self._began = time.monotonic() - seconds_before
+        self._progress: Progress | None = None
 
     def update(self, **entries: Any) -> None:
+        if self._progress and self._progress.state:
+            self.summary["progress"] = self._progress.state
+        if retries := telemetry.retries():
+            self.summary["retries"] = retries
         self.summary |= entries
         self.summary["seconds"] = round(time.monotonic() - self._began, 1)
         self.summary["updated"] = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
         self.folder.write_summary(self.summary)
 
     def progress(self, total: int, unit: str) -> Progress:
-        return Progress(
-            self.summary["kind"], total, unit, lambda state: self.update(progress=state)
-        )
+        self._progress = Progress(self.summary["kind"], total, unit, self.update)
+        return self._progress
 
 
 def _versions() -> dict[str, str]:

@@ -6,8 +6,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from hpcfwi import allocation, signals
+from hpcfwi import allocation, signals, telemetry
 from hpcfwi.distributed.cluster import Cluster
+from hpcfwi.distributed.exporter import exported
 from hpcfwi.errors import AccuracyWarning, Stopped
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.workflows import footprint
@@ -20,12 +21,14 @@ Kind = Callable[[Any, Cluster], Workflow[Any]]
 
 def run_job(kind: Kind, job: Job, on: Cluster | None = None) -> dict[str, Any]:
     folder = RunFolder(job.output)
+    telemetry.reset()
     with signals.watched(), on or Cluster(job.compute) as cluster:
         workflow, cautions = _prepare(kind, job, cluster)
-        with folder.locked():
-            earlier = earlier_summary(folder, workflow) or {}
-            if _is_finished(folder, workflow, earlier):
-                return earlier | {"output": job.output}
+        earlier = earlier_summary(folder, workflow) or {}
+        if _is_finished(folder, workflow, earlier):
+            return earlier | {"output": job.output}
+        with folder.locked(), exported(cluster, job.output, job.kind):
+            earlier = earlier_summary(folder, workflow) or {}  # the last holder may have gone on
             cluster.check_shared(job.output, *workflow.worker_inputs)
             summary: dict[str, Any] = {"kind": job.kind, "output": job.output}
             summary |= {"inputs": workflow.inputs, "budget": workflow.budget}

@@ -33,6 +33,12 @@ def test_damage_falls_back_and_never_restarts_silently(tmp_path):
         checkpoints.latest()
 
 
+def test_an_outdated_writer_removes_no_later_checkpoint(tmp_path):
+    checkpoints = saved(str(tmp_path))
+    checkpoints.save(1, Checkpoint({"x": MATRIX}, {"step": 1}))
+    assert checkpoints.latest().facts["step"] == 3
+
+
 def test_a_newer_format_is_refused(tmp_path):
     checkpoints = saved(str(tmp_path))
     (tmp_path / "000000003.json").write_text('{"format_version": 99}')

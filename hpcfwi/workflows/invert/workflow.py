@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hpcfwi import metrics
+from hpcfwi import metrics, telemetry
 from hpcfwi.arrays import Array
 from hpcfwi.distributed.cluster import Cluster
 from hpcfwi.distributed.pool import Pool
@@ -150,6 +150,7 @@ class Invert(Workflow[InvertJob]):
                     used, hertz = state.iterations * schedule.batch, self.bands[step.band].cutoff
                     row = {"step": state.iterations, "shot_gradients": used, "band_hz": hertz}
                     rows.append(row | {"relative_misfit": misfit} | self._error(state.velocity))
+                    telemetry.note(**rows[-1])
                     note = f"{hertz:g} Hz, misfit {misfit:.3g}"
                     progress.update(used, note, share=work[step.iteration] / work[-1])
                     if checkpoints.due():

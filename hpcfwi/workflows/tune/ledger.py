@@ -2,23 +2,25 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import pydantic
 
+from hpcfwi import telemetry
 from hpcfwi.distributed.sweep import Outcome, Point, Work
 from hpcfwi.errors import InputError
 from hpcfwi.progress import Progress
 from hpcfwi.storage.runs import RunFolder
 
 Values = dict[str, Any]  # by dotted key
+State = Literal["running", "done", "pruned", "failed"]
 
 _ROUNDING = 1e-9
 
 
 class Trial(pydantic.BaseModel):
     step: int  # its number
-    status: Literal["running", "done", "pruned", "failed"] = "running"
+    status: State = "running"
     values: Values
     score: float | None = None  # of a trial that is done
     seconds: float = 0
@@ -84,6 +86,7 @@ class Ledger:
             self._trials.append(Trial(step=len(self._trials), values=self._draw()))
         trial = self._waiting.popleft() if self._waiting else self._trials[-1]
         trial.status, trial.error = "running", None
+        self._changed = True
         self._save()  # before its folder exists, which no other values may claim
         return trial.step, self._work(trial)
 
@@ -99,6 +102,7 @@ class Ledger:
         if point.progress <= before:  # a resumed trial repeats itself
             return None
         trial.curve.append((point.progress, point.score))
+        telemetry.put("trial_score", point.score, trial=str(number))
         passed = [k for k, at in enumerate(self._rungs) if before < at - _ROUNDING < point.progress]
         if not passed or point.progress == 1 or point.in_last_stage < self._rungs[0] - _ROUNDING:
             return None
@@ -122,12 +126,20 @@ class Ledger:
     def tick(self) -> None:
         if self._changed:
             self._save()
+            _note(self._trials)
         if self._changed or not self.is_finished:
             under_way = sum(t.progress for t in self._trials if t.status == "running")
             best = best_of(self._trials)
             note = f"best {best.score:.4g}" if best else ""
             self._progress.update(self._ended, note, (self._ended + under_way) / self._total)
         self._changed = False
+
+
+def _note(trials: list[Trial]) -> None:
+    for status in get_args(State):
+        telemetry.put("trials", sum(trial.status == status for trial in trials), status=status)
+    best = best_of(trials)
+    telemetry.note(best_score=best and best.score)
 
 
 def _verdict(trial: Trial) -> str:

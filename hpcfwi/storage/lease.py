@@ -1,0 +1,150 @@
+"""Which process runs in a folder. It works across nodes and on S3, where file locks do not.
+
+The holder rewrites a small file every few seconds. A newcomer on the same machine asks the system
+whether that process lives. One elsewhere watches the file, so no two clocks need agree.
+"""
+
+import contextlib
+import json
+import os
+import socket
+import sys
+import time
+import uuid
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import psutil
+
+from hpcfwi import files, signals, transfers
+from hpcfwi.errors import InputError, RunError
+from hpcfwi.progress import duration
+from hpcfwi.timers import every
+
+NAME = ".lease.json"
+BEAT_SECONDS = 5.0
+SILENT_BEATS = 8  # after which a holder on another machine counts as dead
+_LOOKS_A_BEAT = 5
+_SECONDS_TO_SETTLE = 0.25  # on a remote store, for the write of a rival that also saw no holder
+
+_held: set[str] = set()  # the tokens of this process
+
+
+@dataclass(frozen=True)
+class Holder:
+    token: str
+    place: str  # the folder, and the machine on which `pid` means this process
+    host: str
+    pid: int
+    started: float
+    slurm_job: str | None
+    seen: float  # by its own clock
+
+    def __str__(self) -> str:
+        job = f" in Slurm job {self.slurm_job}" if self.slurm_job else ""
+        silence = duration(max(time.time() - self.seen, 0))
+        return f"{self.pid} on {self.host}{job}, last heard {silence} ago"
+
+    def is_alive(self, folder: str) -> bool:
+        """An answer without waiting. For another machine it relies on the clocks."""
+        if self.place != _place(folder):
+            return time.time() - self.seen < SILENT_BEATS * BEAT_SECONDS
+        if self.pid == os.getpid():
+            return self.token in _held
+        started = _started(self.pid)
+        return started is not None and abs(started - self.started) < 1.5
+
+
+def holder_of(folder: str) -> Holder | None:
+    content = transfers.fetch_if_present(f"{folder}/{NAME}")
+    try:
+        return Holder(**json.loads(content or ""))
+    except (ValueError, TypeError):
+        return None
+
+
+def refusal(folder: str, holder: Holder | None) -> InputError:
+    who = f" ({holder})" if holder else ""
+    return InputError(
+        f"{folder}: another process is running this job{who}. Wait for it, or choose another "
+        "output."
+    )
+
+
+@contextlib.contextmanager
+def leased(folder: str) -> Iterator[None]:
+    """Hold the folder, or refuse if a live process does."""
+    _await_vacancy(folder)
+    pid, job = os.getpid(), os.environ.get("SLURM_JOB_ID")
+    own = Holder(
+        uuid.uuid4().hex, _place(folder), socket.gethostname(), pid, _started(pid) or 0, job, 0
+    )
+    _write(folder, own)
+    time.sleep(0 if files.is_local(folder) else _SECONDS_TO_SETTLE)
+    if rival := _rival(folder, own):
+        raise refusal(folder, rival)
+    _held.add(own.token)
+    try:
+        with every(BEAT_SECONDS, lambda: _renew(folder, own)):
+            yield
+    finally:
+        _held.remove(own.token)
+        with contextlib.suppress(InputError, RunError):  # it then runs out by itself
+            if not _rival(folder, own):
+                files.remove(f"{folder}/{NAME}")
+
+
+def _await_vacancy(folder: str) -> None:
+    if (holder := holder_of(folder)) is None:
+        return
+    if holder.place == _place(folder):
+        if holder.is_alive(folder):
+            raise refusal(folder, holder)
+        return
+    patience = duration(SILENT_BEATS * BEAT_SECONDS)
+    print(f"Waiting up to {patience} for a sign of life from process {holder}.", file=sys.stderr)
+    # Looks are counted, not seconds, so an outage of the store is not taken for silence.
+    for _ in range(SILENT_BEATS * _LOOKS_A_BEAT):
+        signals.check()
+        time.sleep(BEAT_SECONDS / _LOOKS_A_BEAT)
+        if (now := holder_of(folder)) is None:
+            return
+        if now != holder:
+            raise refusal(folder, now)
+
+
+def _renew(folder: str, own: Holder) -> None:
+    with contextlib.suppress(InputError, RunError):  # the work itself reports a failing store
+        if rival := _rival(folder, own):
+            # This process was suspended or cut off. An orderly stop would save over newer work.
+            print(f"error: {folder} was taken over by process {rival}.", file=sys.stderr)
+            os._exit(1)
+        _write(folder, own)
+
+
+def _rival(folder: str, own: Holder) -> Holder | None:
+    holder = holder_of(folder)
+    return holder if holder and holder.token != own.token else None
+
+
+def _write(folder: str, own: Holder) -> None:
+    files.write_json(f"{folder}/{NAME}", asdict(replace(own, seen=time.time())))
+
+
+def _place(folder: str) -> str:
+    """Containers may share a host name, and one user may not see another's processes."""
+    parts = [socket.gethostname(), os.getuid(), folder]
+    with contextlib.suppress(OSError):
+        parts.append(Path("/proc/sys/kernel/random/boot_id").read_text())
+        parts.append(Path("/proc/self/ns/pid").readlink())
+    return uuid.uuid5(uuid.NAMESPACE_URL, ascii(parts)).hex
+
+
+def _started(pid: int) -> float | None:
+    """In seconds since boot. It tells a live process from a later one of the same number."""
+    with contextlib.suppress(psutil.Error):
+        process = psutil.Process(pid)
+        if process.status() != psutil.STATUS_ZOMBIE:
+            return process.create_time() - psutil.boot_time()
+    return None

@@ -13,6 +13,14 @@ from hpcfwi import files
 
 ALONE = {"workers": 1}
 COMMAND = [sys.executable, "-m", "hpcfwi"]
+ACQUISITION = {
+    "spacing": 10,
+    "sources": {"x": [0, 110, 230], "z": 10},
+    "receivers": {"x": {"first": 0, "step": 10, "count": 24}, "z": 10},
+    "wavelet": {"ricker": 20},
+    "dt": 0.004,
+    "samples": 96,
+}
 
 
 def difference(values, reference):
@@ -76,16 +84,8 @@ def make_pairs(output, count=40, **keys):
     below = z > 6 + 10 * depth + (dip - 0.5) * (x - 12) / 2
     maps = np.where(below, 2700 + 800 * bottom, 1500 + 1000 * top).astype("f4")
     files.write_array(f"{output}-maps.npy", maps)
-    acquisition = {
-        "spacing": 10,
-        "sources": {"x": [0, 110, 230], "z": 10},
-        "receivers": {"x": {"first": 0, "step": 10, "count": 24}, "z": 10},
-        "wavelet": {"ricker": 20},
-        "dt": 0.004,
-        "samples": 96,
-    }
     job = {"kind": "dataset", "output": str(output), "models": {"path": f"{output}-maps.npy"}}
-    job |= {"acquisition": acquisition, "splits": {"validation": 7 / 40}, "compute": ALONE}
+    job |= {"acquisition": ACQUISITION, "splits": {"validation": 7 / 40}, "compute": ALONE}
     hpcfwi.run(job | keys)
     return str(output)
 

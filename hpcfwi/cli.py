@@ -92,6 +92,49 @@ def run(job: JobFile, overrides: Overrides = None) -> None:
 
 
 @app.command()
+def submit(
+    job: JobFile,
+    overrides: Overrides = None,
+    slurm: Annotated[bool, typer.Option("--slurm", help="Queue it with sbatch.")] = False,
+    ray: Annotated[str | None, _option("Send it to this Ray job server.", "URL")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print it, and send nothing.")] = False,
+    detach: Annotated[bool, typer.Option("--detach", help="Do not follow Ray's log.")] = False,
+    partition: Annotated[str | None, _option("Slurm's partition.")] = None,
+    account: Annotated[str | None, _option("Slurm's account.")] = None,
+    nodes: Annotated[str | None, _option("The number of nodes.", "N")] = None,
+    cpus: Annotated[str | None, _option("The cores of each node.", "N")] = None,
+    gpus: Annotated[str | None, _option("The GPUs of each node: 4 or a100:4.")] = None,
+    memory: Annotated[str | None, _option("The memory of each node: 64G.")] = None,
+    time: Annotated[str | None, _option("The limit of one allocation: 4:00:00.")] = None,
+    option: Annotated[list[str] | None, _option("Another sbatch option.", "--qos=high")] = None,
+    setup: Annotated[list[str] | None, _option("A shell line to run first.", "LINE")] = None,
+) -> None:
+    """Send a job to Slurm or to a Ray cluster. Flags replace the keys of compute.slurm."""
+    from hpcfwi.workflows.submission import Submission
+
+    flags = _keys(partition=partition, account=account, nodes=nodes, cpus=cpus, gpus=gpus)
+    flags |= _keys(memory=memory, time=time, options=option, setup=setup)
+    if slurm == (ray is not None):
+        raise InputError("Say where the job goes, with either --slurm or --ray URL.")
+    if flags and not slurm:
+        raise InputError("Slurm's flags mean nothing to --ray. Set compute.workers instead.")
+    submission = Submission(job, overrides or (), flags)
+    if ray is not None:
+        raise typer.Exit(submission.to_ray(ray, dry_run, detach))
+    submission.to_slurm(dry_run)
+
+
+@app.command("slurm", hidden=True)
+def slurm_step(step: str, head: Annotated[str, typer.Argument()] = "") -> None:
+    """The steps of the batch scripts: `script`, `address` or `node HEAD`."""
+    from hpcfwi.distributed import slurm, slurm_node
+
+    if step == "node":
+        slurm_node.serve(head)
+    print(slurm_node.head_address() if step == "address" else slurm.SCRIPT)
+
+
+@app.command()
 def status(run: Run) -> None:
     """Show a run's progress and ETA, and whether it is alive."""
     from hpcfwi.storage.runs import RunFolder
@@ -165,7 +208,7 @@ def main() -> None:
 
 
 def _keys(
-    others: list[str] | None = None, header: list[str] | None = None, **options: str | None
+    others: list[str] | None = None, header: list[str] | None = None, **options: Any
 ) -> dict[str, Any]:
     """The options that were given, as the keys of a job."""
     from hpcfwi.formats.job_files import override

@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from hpcfwi import files, signals
-from hpcfwi.distributed import runtime
+from hpcfwi.distributed import credentials, runtime
 from hpcfwi.distributed.compute import Compute, Node, Placement, place
 from hpcfwi.distributed.pool import LocalPool, Pool
 from hpcfwi.distributed.sweep import Halving, Search, Slots
+from hpcfwi.errors import InputError
 
 if TYPE_CHECKING:
     from hpcfwi.training.spec import Training
@@ -26,7 +27,7 @@ class Cluster:
     def __enter__(self) -> Self:
         address = self.compute.cluster_address
         if address and not runtime.is_running():
-            self._stack.enter_context(runtime.joined(address))
+            self._stack.enter_context(runtime.joined(address, self.compute.wait_for_nodes))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -39,12 +40,22 @@ class Cluster:
         local = len(nodes) == 1 and not self.compute.cluster_address
         return place(self.compute, nodes, local=local, useful=useful, gpu=gpu)
 
-    def check_shared(self, *urls: str) -> None:
-        """Refuse local folders that some node of the cluster cannot see."""
+    def lend_credentials(self) -> None:
+        """Workers that are started later, on this machine, inherit them."""
+        if runtime.is_running():
+            self._stack.enter_context(credentials.lent_to_workers())
+
+    def check_shared(self, output: str, *inputs: str) -> None:
+        """Refuse local folders that some node of the cluster cannot see, or that will not last."""
+        if "/runtime_resources/working_dir_files/" in output:
+            raise InputError(
+                f"output: {output} is in Ray's copy of the working directory, which Ray deletes. "
+                "Give an absolute path or an s3:// URL."
+            )
         if runtime.is_running() and len(runtime.cluster_nodes()) > 1:
             from hpcfwi.distributed.shared_paths import check_visible
 
-            check_visible([url for url in urls if files.is_local(url)])
+            check_visible([url for url in (output, *inputs) if files.is_local(url)])
 
     def start(self) -> None:
         if not runtime.is_running():
@@ -98,5 +109,8 @@ class Allotment(Cluster):
     def place(self, useful: int, gpu: bool = True) -> Placement:
         return replace(self._placement, workers=max(1, min(self._placement.workers, useful)))
 
-    def check_shared(self, *urls: str) -> None:
+    def lend_credentials(self) -> None:
+        pass
+
+    def check_shared(self, output: str, *inputs: str) -> None:
         pass

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from hpcfwi import allocation, files
+from hpcfwi.distributed.slurm import Slurm
 from hpcfwi.errors import InputError
 from hpcfwi.settings import Count, Location, NotNegative, Positive, Settings
 from hpcfwi.storage.cache import ShardCache
@@ -20,6 +21,9 @@ class Compute(Settings):
     workers: Count | None = None
     gpus_per_worker: NotNegative | None = None
     address: str | None = None
+    wait_for_nodes: Count | None = None
+    lend_credentials: bool = True
+    slurm: Slurm = Field(Slurm(), exclude=True)  # set-up lines stay out of the run folder
     shot_memory_gb: Positive | None = None
     checkpoint_seconds: NotNegative = 60
     cache_dir: str | None = None  # for remote shards, on each node; by default a temporary folder

@@ -3,38 +3,21 @@
 import logging
 import os
 import secrets
-import shutil
-import site
 import socket
 import sys
-import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from itertools import chain
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
 from typing import Any
-from unittest import mock
-
-import psutil
 
 from hpcfwi import signals
+from hpcfwi.distributed import credentials, daemons
 from hpcfwi.distributed.compute import Node
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, RunError
 
-_PRIVATE = {
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",  # Ray may still report "disabled"
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on any system, this binds every port to loopback
-    "GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo",
-    "NCCL_SOCKET_IFNAME": "lo",
-}
-# The autoscaler, the dashboard's head and the log relay have nothing to do on a private node, and
-# would cost it seconds and 200 MB. `ray.init` has no switch for them.
-_IDLE_DAEMONS = "start_monitor", "start_api_server", "start_log_monitor"
-_USER_HOME = "HPCFWI_USER_HOME"
-_LONGEST_TEMPORARY_FOLDER = 25  # Ray's socket paths below it must fit in 107 bytes
-_OBJECT_STORE_SHARE = 0.15
+SECONDS_TO_ASSEMBLE = 600  # for a cluster that is still starting
 _CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.25
 
 _token = secrets.token_hex(32)  # Ray reads the token once in a process
 
@@ -54,96 +37,94 @@ def cluster_nodes() -> list[Node]:
 
 @contextmanager
 def embedded(node: Node) -> Iterator[None]:
-    """A one-node cluster on loopback that asks nothing of the outside world.
-
-    Whatever the usage statistics say, Ray asks the Azure, Google and Amazon metadata services what
-    it runs on, unless it finds `~/ray_bootstrap_config.yaml`. So its daemons get a private home
-    with that file, and workers call `enter_worker` to get the user's home back.
-    """
-    short = len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY_FOLDER
-    scratch = tempfile.mkdtemp(prefix="hpcfwi", dir=None if short else "/tmp")
-    Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")
-    private_home = {
-        "HOME": scratch,
-        _USER_HOME: str(Path.home()),
-        "PYTHONUSERBASE": site.getuserbase(),
-    }
-    token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN", _token)}
+    """A one-node cluster on loopback that asks nothing of the outside world."""
+    token = {"RAY_AUTH_MODE": "token"}
+    if not (os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH")):
+        token["RAY_AUTH_TOKEN"] = _token
     with ExitStack() as stack:
-        stack.callback(shutil.rmtree, scratch, ignore_errors=True)
-        stack.enter_context(_environment(_PRIVATE | token))
+        folder, ports = stack.enter_context(daemons.premises())
+        stack.enter_context(daemons.environment(daemons.QUIET | daemons.LOOPBACK | token))
         import ray
-        from ray._private import node as ray_node
         from ray._private import ray_constants
 
         # Ray reads the loopback switch on import, and the caller may have imported it already.
         stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", sys.platform == "linux")
         ray_constants.ENABLE_RAY_CLUSTER = False
         stack.callback(ray.shutdown)
-        spared: Any = dict.fromkeys(_IDLE_DAEMONS, lambda *_, **__: None)
-        with (
-            _environment(private_home),
-            signals.withheld_from_children(),
-            mock.patch.multiple(ray_node.Node, create=True, **spared),
-        ):
-            _init(
-                address="local",
-                num_cpus=node.cores,
-                num_gpus=node.gpus,
-                resources={"TPU": 0},
-                object_store_memory=max(int(_OBJECT_STORE_SHARE * node.memory), 10**8),
-                include_dashboard=False,
-                _memory=node.memory,
-                _temp_dir=scratch,
-            )
+        with daemons.starting(folder, ports):
+            _init(address="local", _memory=node.memory, _temp_dir=folder, **daemons.options(node))
         _end_at_once(ray._private.worker._global_node)
         yield
 
 
 @contextmanager
-def joined(address: str) -> Iterator[None]:
-    """A connection to a running cluster."""
-    host, _, port = address.removeprefix("ray://").rpartition(":")
+def joined(address: str, nodes: int | None = None) -> Iterator[None]:
+    """A connection to a running cluster, or to one that is starting and will have `nodes` nodes."""
+    from ray.exceptions import AuthenticationError
+
     try:
         if address != "auto":  # Ray would retry a dead address for many minutes
-            socket.create_connection((host, int(port)), _CONNECT_SECONDS).close()
+            reach(address.removeprefix("ray://"), SECONDS_TO_ASSEMBLE if nodes else 0)
         _init(address=address)
+    except AuthenticationError:
+        raise token_refusal(address) from None
     except (OSError, ValueError, OverflowError) as error:
         raise InputError(
             f"compute.address: no Ray cluster answers at {address} ({error}). Give the head node's "
             "host:port, or unset it and RAY_ADDRESS to run on this machine."
         ) from None
     try:
+        credentials.take_from_submitter()
+        _wait_for_nodes(nodes or 0)
         yield
     finally:
         sys.modules["ray"].shutdown()
 
 
+def reach(address: str, seconds: float) -> None:
+    """Wait until something listens at `host:port`, or raise the last `OSError`."""
+    host, _, port = address.rpartition(":")
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            return socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
+        except OSError:
+            if time.monotonic() >= deadline:
+                raise
+        signals.check()
+        time.sleep(_POLL_SECONDS)
+
+
+def token_refusal(address: str) -> InputError:
+    return InputError(
+        f"{address}: the cluster did not accept this process's token. Set RAY_AUTH_MODE=token and "
+        "the cluster's RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH, or unset them if it has none."
+    )
+
+
 def enter_worker() -> None:
-    """Give a worker of an embedded cluster the user's home, where credentials and caches are."""
-    if _USER_HOME in os.environ:
-        os.environ["HOME"] = os.environ[_USER_HOME]
+    """Give a worker the user's home, which has caches and credentials, and any that were lent."""
+    if daemons.USER_HOME in os.environ:
+        os.environ["HOME"] = os.environ[daemons.USER_HOME]
+    credentials.take_from_driver()
+
+
+def _wait_for_nodes(count: int) -> None:
+    deadline = time.monotonic() + SECONDS_TO_ASSEMBLE
+    while (present := len(cluster_nodes())) < count:
+        signals.check()
+        if time.monotonic() > deadline:
+            raise RunError(
+                f"compute.wait_for_nodes: only {present} of {count} nodes joined in "
+                f"{SECONDS_TO_ASSEMBLE} s. Check that they started, and that they reach the head."
+            )
+        time.sleep(_POLL_SECONDS)
 
 
 def _end_at_once(node: Any) -> None:
-    """Make Ray's shutdown kill the node's daemons and all that they started.
-
-    They do not see SIGTERM, so it would wait for each in vain. An agent that is still starting
-    would also outlive its parent by a minute.
-    """
-    kill_daemons = node.kill_all_processes
-
-    def kill(**how: Any) -> None:
-        started = []
-        for daemon in chain.from_iterable(node.all_processes.values()):
-            with suppress(psutil.Error):
-                started += psutil.Process(daemon.process.pid).children(recursive=True)
-        kill_daemons(**how | {"allow_graceful": False})
-        for process in started:
-            with suppress(psutil.Error):
-                process.kill()
-
-    node.kill_all_processes = kill
+    """The daemons do not see SIGTERM, so Ray's shutdown would wait for each in vain."""
+    kill = node.kill_all_processes
+    node.kill_all_processes = lambda **how: kill(**how | {"allow_graceful": False})
 
 
 def _init(**options: Any) -> None:
@@ -151,17 +132,3 @@ def _init(**options: Any) -> None:
 
     with signals.preserved():
         ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
-
-
-@contextmanager
-def _environment(values: dict[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in values}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value

@@ -53,9 +53,11 @@ def template(kind: str) -> str:
     return (resources.files(__name__) / "templates" / f"{_known(kind)}.yaml").read_text("utf-8")
 
 
-def load(job: JobLike, overrides: Iterable[str] = ()) -> tuple[type["Workflow[Any]"], "Job"]:
-    """The job's kind and its checked settings."""
-    values, origin = (job, "") if isinstance(job, Mapping) else (read_job(job), str(job))
+def load(
+    job: JobLike, overrides: Iterable[str] = (), origin: str = ""
+) -> tuple[type["Workflow[Any]"], "Job"]:
+    """The job's kind and its checked settings. `origin` names a dict in messages."""
+    values, origin = (job, origin) if isinstance(job, Mapping) else (read_job(job), str(job))
     values = override(values, overrides)
     module, _, name = KINDS[_known(values.get("kind"), origin)].partition(":")
     workflow = getattr(import_module(f"{__name__}.{module}"), name)

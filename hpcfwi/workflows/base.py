@@ -17,6 +17,10 @@ class Job(Settings):
     seed: Index = 0
     compute: Compute = Compute()
 
+    def lends_credentials(self) -> bool:
+        """Only a job that names S3 sends the user's keys to a cluster."""
+        return self.compute.lend_credentials and "s3://" in repr(self)
+
 
 class Memory(NamedTuple):
     """The bytes that the work needs, beyond those of an idle process."""

@@ -30,6 +30,8 @@ def run_job(kind: Kind, job: Job, on: Cluster | None = None) -> dict[str, Any]:
         with folder.locked(), exported(cluster, job.output, job.kind):
             earlier = earlier_summary(folder, workflow) or {}  # the last holder may have gone on
             cluster.check_shared(job.output, *workflow.worker_inputs)
+            if job.lends_credentials():
+                cluster.lend_credentials()
             summary: dict[str, Any] = {"kind": job.kind, "output": job.output}
             summary |= {"inputs": workflow.inputs, "budget": workflow.budget}
             summary |= {"choices": _choices(workflow), "warnings": cautions}
@@ -66,7 +68,11 @@ def _prepare(kind: Kind, job: Job, cluster: Cluster) -> tuple[Workflow[Any], lis
     caught = list({str(item.message): item for item in caught}.values())
     for item in caught:
         warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
-    if torch := sys.modules.get("torch"):
+    if "torch" in sys.modules or (
+        workflow.placement.in_process and workflow.memory().torch_in_worker
+    ):
+        import torch
+
         torch.set_num_threads(min(torch.get_num_threads(), allocation.threads()))
     return workflow, [str(item.message) for item in caught if item.category is AccuracyWarning]
 

@@ -25,6 +25,7 @@ def test_embedded_ray_is_private_and_leaves_nothing_behind(ray_cluster, tmp_path
         import os, pathlib, psutil, signal, ray
         from hpcfwi.distributed.cluster import Cluster
         from hpcfwi.distributed.compute import Compute
+        from hpcfwi.distributed.runtime import reach
 
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
         for name in ("RAY_USAGE_STATS_ENABLED", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"):
@@ -34,6 +35,7 @@ def test_embedded_ray_is_private_and_leaves_nothing_behind(ray_cluster, tmp_path
             cluster.start()
             assert ray.cluster_resources()["CPU"] == 1
             assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+            reach(f"127.0.0.1:{ray.nodes()[0]['MetricsExportPort']}", 120)  # its agent is up
             daemons = psutil.Process().children(recursive=True)
             sockets = [each for daemon in daemons for each in daemon.net_connections()]
             ends = {end.ip for each in sockets for end in (each.laddr, each.raddr) if end}

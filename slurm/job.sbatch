@@ -1,0 +1,1 @@
+../hpcfwi/distributed/job.sbatch

@@ -6,7 +6,7 @@ ifneq ($(wildcard ../shared/data),)
 export HPCFWI_DATA ?= $(abspath ../shared/data)
 endif
 
-.PHONY: install demo test lint bench-install
+.PHONY: install demo test test-cluster lint bench-install
 
 install: .venv/installed
 
@@ -20,6 +20,11 @@ demo: install
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+# Slurm, Ray's job server, Prometheus, a browser and faults. It needs root, on Debian or Ubuntu.
+test-cluster: install
+	tests/cluster/install.sh
+	$(BIN)/pytest tests/cluster
 
 lint: install
 	$(BIN)/ruff check .

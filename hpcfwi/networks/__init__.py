@@ -25,16 +25,24 @@ NETWORKS = {
     "deeplabv3plus": "deeplab:DeepLabV3Plus",
     "denoiser": "denoiser:Denoiser",
 }
+# These turn post-stack traces into impedance.
+TRACE_NETWORKS = {
+    "transcnn": "transcnn:TransCNN",
+    "fcrn": "fcrn:FCRN",
+    "rnncnn": "transcnn:RNNCNN",
+    "lstmcnn": "transcnn:LSTMCNN",
+}
 
+_ALL = NETWORKS | TRACE_NETWORKS
 _AXES = {"gathers": ("shots", "time", "receivers"), "model": ("z", "x")}
 
 
 def network(name: str, width: int | None = None, **options: Any) -> "nn.Module":
     """A new network with random weights, by default of its paper's size.
 
-    `name` is one of `NETWORKS`, or `package.module:Class`. `width` is the number of channels of
-    the first stage. The shapes `gathers=(shots, time, receivers)` and `model=(z, x)` go to a
-    constructor that names them, and any other option must be one that it takes.
+    `name` is in a registry above, or is `package.module:Class`. `width` is the number of channels
+    of the first stage. The shapes `gathers=(shots, time, receivers)` and `model=(z, x)` go to
+    a constructor that names them, and any other option must be one that it takes.
     """
     architecture = _architecture(name)
     given = _checked({"width": width} | options)
@@ -42,7 +50,7 @@ def network(name: str, width: int | None = None, **options: Any) -> "nn.Module":
     try:
         return architecture(**arguments)
     except Exception as error:
-        if name in NETWORKS or isinstance(error, InputError):
+        if name in _ALL or isinstance(error, InputError):
             raise
         raise InputError(
             f"network: building {name} with {arguments} raised {error!r}. "
@@ -53,12 +61,12 @@ def network(name: str, width: int | None = None, **options: Any) -> "nn.Module":
 def _architecture(name: str) -> "type[nn.Module]":
     if isinstance(name, str) and ":" in name:
         return import_module(f"{__name__}.imported").imported(name)
-    if not isinstance(name, str) or name not in NETWORKS:
+    if not isinstance(name, str) or name not in _ALL:
         raise InputError(
-            f"network: {name!r:.80} is unknown. {nearest(name, list(NETWORKS))} "
+            f"network: {name!r:.80} is unknown. {nearest(name, list(_ALL))} "
             "Name a module of your own as package.module:Class."
         )
-    module, _, architecture = NETWORKS[name].partition(":")
+    module, _, architecture = _ALL[name].partition(":")
     return getattr(import_module(f"{__name__}.{module}"), architecture)
 
 

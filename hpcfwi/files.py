@@ -4,6 +4,7 @@ import io
 import json
 import os
 import re
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -128,10 +129,10 @@ def created(url: str) -> Iterator[IO[bytes]]:
 
 
 def remove_partial_files(folder: str) -> None:
-    """Remove what writers that were killed in `created` left in a local folder."""
+    """Remove what writers that were killed left in a local folder."""
     for path in Path(folder).glob(f".{'[0-9a-f]' * 32}.partial"):
         with suppress(OSError):
-            path.unlink()
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 def read_bytes(url: str) -> bytes:

@@ -1,7 +1,7 @@
 """Traces held as an array, with whatever the arrays beside it say about them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from hpcfwi.formats.segy import headers
 from hpcfwi.formats.segy.headers import FIELDS, FILE_HEADER_BYTES, TRACE_HEADER_BYTES, FileHeader
 from hpcfwi.formats.stored import BLOCK_BYTES, Stored, Stream
 from hpcfwi.formats.traces import TraceOptions, Traces
+
+_COMPANIONS = "mask", "inlines", "crosslines", "headers", "file_header", "line_bytes"
 
 
 class ArrayTraces(Traces):
@@ -68,6 +70,30 @@ class ArrayTraces(Traces):
         for name, values in fields.items():
             headers.put(result, self._moved.get(name, FIELDS[name]), values)
         return result
+
+    def arrays_with(self, blocks: Iterable[Array]) -> dict[str, Stream]:
+        """This file's arrays, with other values: consecutive blocks of traces."""
+        is_volume = len(self._bins) == 2
+        values = Stream(self._array.shape, self._inlines(iter(blocks)) if is_volume else blocks)
+        if "" in self._beside:
+            return {"": values}
+        if not self._beside:  # text, whose leading columns become headers
+            return trace_arrays(self, blocks)
+        kept = {name: array for name, array in self._beside.items() if name in _COMPANIONS}
+        arrays = {name: Stream(array.shape, array.blocks()) for name, array in kept.items()}
+        arrays |= {"interval": Stream.of(self.interval)} if self.interval else {}
+        return {"volume" if is_volume else "traces": values} | arrays
+
+    def _inlines(self, blocks: Iterator[Array]) -> Iterator[Array]:
+        mask = np.zeros(self._bins, bool)
+        mask.flat[self._places(0, len(self))] = True
+        held = np.empty((0, self.shape[1]), np.float32)
+        for live in mask:
+            while len(held) < live.sum():
+                held = np.concatenate([held, next(blocks)])
+            inline = np.zeros((1, len(live), self.shape[1]), np.float32)
+            inline[0, live], held = np.split(held, [live.sum()])
+            yield inline
 
     def _read(self, start: int, stop: int) -> Array:
         per_row, samples = math.prod(self._bins[1:]), self.shape[1]

@@ -61,7 +61,7 @@ def read_well(
         density: Likewise for the density curve.
         units: Units by curve name, in place of the file's own, such as `{"DT": "us/ft"}`.
     """
-    return _well(Logs.read(path, units), depth, velocity, density)
+    return well_of(Logs.read(path, units), depth, velocity, density)
 
 
 def describe_well(path: files.PathLike) -> dict[str, Any]:
@@ -78,7 +78,7 @@ def describe_well(path: files.PathLike) -> dict[str, Any]:
         return facts | {"depth": _span(depth, "m"), "two-way time": _span(time, "s")}
     if not logs.depth_curves():
         return facts | {"depth": "absent"}
-    well = _well(logs)
+    well = well_of(logs)
     return facts | {
         "well": well.name,
         "depth": _span(well.depth, "m"),
@@ -98,7 +98,7 @@ def convert_well(source: files.PathLike, target: files.PathLike) -> None:
     files.write_bytes(url, text.encode())
 
 
-def _well(
+def well_of(
     logs: Logs, depth: str | None = None, velocity: str | None = None, density: str | None = None
 ) -> Well:
     depths = logs.depth(logs.depth_curve(depth))

@@ -35,13 +35,17 @@ def open_zarr(url: str) -> dict[str, Stored]:
 
 
 def write_zarr(url: str, arrays: Mapping[str, Stream]) -> None:
-    """A group. Its own metadata is written last, so an unfinished one does not open."""
+    """A group, or a bare array if its name is empty.
+
+    A group's own metadata is written last, so an unfinished one does not open.
+    """
     if files.exists(url):
         raise InputError(f"{url}: exists already. Remove it, or choose another name.")
     with _new_folder(url) as folder:
         for name, array in arrays.items():
-            _write(f"{folder}/{name}", array)
-        files.write_json(f"{folder}/zarr.json", {"zarr_format": 3, "node_type": "group"})
+            _write(f"{folder}/{name}".rstrip("/"), array)
+        if "" not in arrays:
+            files.write_json(f"{folder}/zarr.json", {"zarr_format": 3, "node_type": "group"})
 
 
 def _stored(url: str, array: Any, is_store: bool) -> Stored:

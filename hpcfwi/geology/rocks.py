@@ -23,12 +23,17 @@ class Geology(NamedTuple):
         self.velocity[where], self.density[where] = velocity, density
 
 
+def gardner(velocity: Array) -> Array:
+    """The density of Gardner's law, ρ = 310 v^¼."""
+    return 310 * np.sqrt(np.sqrt(velocity))
+
+
 def sediment(velocity: Array, deviation: Array) -> Geology:
-    """Rock that lies `deviation` standard deviations off Gardner's law, ρ = 310 v^¼.
+    """Rock that lies `deviation` standard deviations off Gardner's law.
 
     The law alone would let a network read the velocity straight off the density.
     """
-    density = 310 * np.sqrt(np.sqrt(velocity)) * np.exp(SCATTER * np.clip(deviation, -3, 3))
+    density = gardner(velocity) * np.exp(SCATTER * np.clip(deviation, -3, 3))
     return Geology(velocity.astype(np.float32), density.astype(np.float32))
 
 

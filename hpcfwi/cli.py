@@ -23,7 +23,11 @@ app = typer.Typer(
 JobFile = Annotated[str, typer.Argument(metavar="JOB.yaml", help="A path or an fsspec URL.")]
 Overrides = Annotated[list[str] | None, typer.Argument(metavar="[key.sub=value ...]")]
 Kind = Annotated[
-    str, typer.Argument(help="simulate, dataset, train, tune, evaluate, predict or invert.")
+    str,
+    typer.Argument(
+        help="simulate, dataset, train, tune, evaluate, predict, invert, train-impedance or "
+        "predict-impedance."
+    ),
 ]
 Run = Annotated[str, typer.Argument(metavar="RUN", help="The output of a job.")]
 

@@ -14,7 +14,11 @@ from hpcfwi.networks import NETWORKS
 from hpcfwi.training.cost import DryRun
 
 FOLDER = Path(__file__).parents[1] / "jobs/paper"
-JOBS = {str(path.relative_to(FOLDER)): read_job(path) for path in sorted(FOLDER.glob("*/*.yaml"))}
+JOBS = {
+    str(path.relative_to(FOLDER)): read_job(path)
+    for path in sorted(FOLDER.glob("*/*.yaml"))
+    if path.parent.name != "transcnn"
+}  # see workflows/test_impedance_jobs.py
 SMALLER = {
     "train": ("network={{name: {network}, width: 1}}", "batch_size=8", "compute.workers=1"),
     "evaluate": ("lpips=false", "split=validation", "compute.workers=1"),

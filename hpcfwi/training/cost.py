@@ -97,6 +97,7 @@ def run_seconds(
             a_sample, an_update = _trial(training, samples, torch.device(device))
     forwards = len(training.validation_records) / ranks
     forwards += lanes * calibration_steps(training) * dry.normalises_batches
+    forwards /= training.validate_every
     an_epoch = training.steps_an_epoch * (lanes * a_sample + an_update)
     an_epoch *= _TEAM_SLOWDOWN if ranks > 1 else 1
     return training.epochs * (an_epoch + _FORWARD_SHARE * forwards * a_sample)

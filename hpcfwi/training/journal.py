@@ -15,7 +15,7 @@ from hpcfwi.training.status import Status
 from hpcfwi.training.team import Team
 from hpcfwi.training.trained import load_weights
 
-_ROWS_AN_EPOCH = 10
+_ROWS_A_VALIDATION = 10
 _SECONDS_BETWEEN_REPORTS = 0.5
 _EXPLOSION = 1000  # times the first loss, or than 1 if that was less
 
@@ -66,7 +66,8 @@ class Journal:
         self.losses.append(loss)
         telemetry.note(loss=loss, rate=training.rate(step - 1), **validation)
         telemetry.add("samples_total", training.batch_size)
-        full = len(self.losses) * _ROWS_AN_EPOCH >= training.steps_an_epoch
+        between = training.validate_every * training.steps_an_epoch
+        full = len(self.losses) * _ROWS_A_VALIDATION >= between
         if validation or full or training.stage(step) != training.stage(step - 1):
             self._add_row(validation)
         if validation:

@@ -50,7 +50,8 @@ def _take_steps(training: Training, state: TrainingState, team: Team, journal: J
             if training.restarts(state.step):
                 state.optimiser.state.clear()
             state.advance(training.rate(state.step))
-            scores = {} if state.step % loader.steps else validate(training, state.average, team)
+            due = training.validates(state.step)
+            scores = validate(training, state.average, team) if due else {}
             if not all(map(math.isfinite, scores.values())):
                 journal.diverged()
             journal.record(loss, scores, save=bool(stop) or state.step == training.steps)

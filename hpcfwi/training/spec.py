@@ -34,6 +34,7 @@ class Training:
     transfer: str | None = None  # the weights to start from
     seen_before: tuple[dict[str, Any], ...] = ()  # the samples that those weights met
     keep_best: bool = False  # the result is the best epoch's weights, and not the last's
+    validate_every: int = 1  # epochs
 
     @property
     def steps_an_epoch(self) -> int:
@@ -42,6 +43,10 @@ class Training:
     @property
     def steps(self) -> int:
         return self.epochs * self.steps_an_epoch
+
+    def validates(self, step: int) -> bool:
+        """Whether a validation follows when this many steps are done."""
+        return step % (self.validate_every * self.steps_an_epoch) == 0 or step == self.steps
 
     def rate(self, step: int) -> float:
         return self.recipe.rate(self.learning_rate, step, self.steps)

@@ -52,6 +52,8 @@ class VelocityNetwork:
     @classmethod
     def load(cls, url: str, device: str = "cpu", key: str = "model") -> Self:
         checkpoint = load_weights(files.resolve(url), key)
+        if checkpoint.facts["task"] == "impedance":
+            raise InputError(f"{key}: {url} gives impedance. Give a velocity network's train run.")
         if checkpoint.facts["task"] != "velocity":
             raise InputError(
                 f"{key}: {url} is a diffusion prior, which takes no gathers. Give it as `prior` of "

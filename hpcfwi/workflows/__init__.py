@@ -8,6 +8,7 @@ from hpcfwi import files
 from hpcfwi.errors import InputError
 from hpcfwi.formats.job_files import override, read_job
 from hpcfwi.settings import nearest
+from hpcfwi.workflows import impedance
 
 if TYPE_CHECKING:
     from hpcfwi.workflows.base import Job, Workflow
@@ -21,6 +22,7 @@ KINDS = {
     "predict": "predict.workflow:Predict",
     "invert": "invert.workflow:Invert",
 }
+TEMPLATES = *KINDS, "train-impedance", "predict-impedance"
 
 JobLike: TypeAlias = files.PathLike | Mapping[str, Any]
 
@@ -50,20 +52,22 @@ def plan(job: JobLike, overrides: Iterable[str] = ()) -> dict[str, Any]:
 
 def template(kind: str) -> str:
     """An annotated job file."""
-    return (resources.files(__name__) / "templates" / f"{_known(kind)}.yaml").read_text("utf-8")
+    name = _known(kind, known=TEMPLATES)
+    return (resources.files(__name__) / "templates" / f"{name}.yaml").read_text("utf-8")
 
 
 def load(job: JobLike, overrides: Iterable[str] = ()) -> tuple[type["Workflow[Any]"], "Job"]:
     """The job's kind and its checked settings."""
     values, origin = (job, "") if isinstance(job, Mapping) else (read_job(job), str(job))
     values = override(values, overrides)
-    module, _, name = KINDS[_known(values.get("kind"), origin)].partition(":")
+    home = KINDS[_known(values.get("kind"), origin)]
+    module, _, name = (impedance.home_of(values) or home).partition(":")
     workflow = getattr(import_module(f"{__name__}.{module}"), name)
     return workflow, workflow.settings.parse(values, origin)
 
 
-def _known(kind: Any, origin: str = "") -> str:
-    if not isinstance(kind, str) or kind not in KINDS:
+def _known(kind: Any, origin: str = "", known: tuple[str, ...] = tuple(KINDS)) -> str:
+    if not isinstance(kind, str) or kind not in known:
         problem = "kind is missing" if kind is None else f"kind {kind!r} is unknown"
-        raise InputError(f"{origin}{': ' * bool(origin)}{problem}. {nearest(kind, list(KINDS))}")
+        raise InputError(f"{origin}{': ' * bool(origin)}{problem}. {nearest(kind, list(known))}")
     return kind

@@ -16,6 +16,7 @@ from hpcfwi.storage.runs import RunFolder
 from hpcfwi.workflows import runner
 from hpcfwi.workflows.recording import Recording
 from hpcfwi.workflows.tune import ledger as tune_ledger
+from tests.sections import beds, labelled_job
 from tests.support import ALONE, invert_job, layered, velocity_job, wait_until, write_job
 
 
@@ -195,3 +196,15 @@ def test_a_ddp_trial_that_is_stopped_early_frees_its_workers(pairs, tmp_path, ra
     assert (first["choices"]["workers"], second["status"]) == (2, "stopped")
     assert summary["scores"]["validation_mae"] == first["scores"]["validation_mae"]
     wait_until(lambda: ray.available_resources().get("CPU") == 3)
+
+
+def test_the_interval_tasks_weight_is_searched_on_blind_wells(tmp_path, in_turn):
+    job = labelled_job(tmp_path, beds(), [3, 20, 40], network={"name": "transcnn", "width": 4})
+    sweep = {"kind": "tune", "output": tmp_path / "sweep", "early_stopping": False}
+    sweep |= {"search": {"interval_task.weight": [0, 1]}}
+    scores = hpcfwi.run(sweep | {"job": job | {"epochs": 3}})["scores"]
+    trials = [RunFolder(f"{tmp_path}/sweep/trials/00{k}").summary()["scores"] for k in range(2)]
+    assert trials[0]["blind_mse"] != trials[1]["blind_mse"]
+    assert scores["validation_mse"] == min(trial["validation_mse"] for trial in trials)
+    with pytest.raises(hpcfwi.InputError, match="searches its own weights"):
+        hpcfwi.plan(sweep | {"job": job | {"network": None}, "search": {"seed": [0, 1]}})

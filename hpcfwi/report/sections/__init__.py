@@ -17,4 +17,6 @@ class Section(NamedTuple):
 
 
 def sections_of(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
-    return import_module(f"{__name__}.{summary['kind']}").sections(folder, summary)
+    is_impedance = summary["choices"].get("result") == "impedance"
+    name = summary["kind"] + "_impedance" * is_impedance
+    return import_module(f"{__name__}.{name}").sections(folder, summary)

@@ -5,7 +5,7 @@ import csv
 import io
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -42,18 +42,27 @@ class Blocks:
 
     def finish(self, cluster: Cluster, placement: Placement, record: RunRecord) -> None:
         """Compute the blocks that are missing or damaged."""
+        for _ in self.as_saved(cluster, placement, record):
+            pass
+
+    def as_saved(
+        self, cluster: Cluster, placement: Placement, record: RunRecord, unit: str = "samples"
+    ) -> Generator[int, None, None]:
+        """Like `finish`, but it gives the number of every block as soon as that is whole."""
         saved = set(files.names_in(self._folder))
         missing = [k for k in range(len(self.samples)) if not self._is_whole(k, saved)]
         total = sum(map(len, self.samples))
         done = total - sum(len(self.samples[k]) for k in missing)
-        with record.progress(total, "samples") as progress:
+        with record.progress(total, unit) as progress:
             if not missing:
                 progress.update(done)
-                return
-            with cluster.pool(placement, self) as pool:
-                for block, _ in pool.each(Blocks._save, None, missing, "block"):
-                    done += len(self.samples[block])
-                    progress.update(done)
+            yield from sorted(set(range(len(self.samples))).difference(missing))
+            if missing:
+                with cluster.pool(placement, self) as pool:
+                    for block, _ in pool.each(Blocks._save, None, missing, "block"):
+                        done += len(self.samples[block])
+                        progress.update(done)
+                        yield block
 
     def load(self, block: int) -> dict[str, Array]:
         return load_checkpoint(f"{self._folder}/{self._name(block)}").arrays

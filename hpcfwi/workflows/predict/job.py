@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hpcfwi.settings import Location, Number, Settings
 from hpcfwi.workflows.base import Job
@@ -22,26 +22,26 @@ def _not_builtin(value: Any) -> Any:
     return value
 
 
+def _keeps_a_signal(gain: float) -> float:
+    if not 1e-30 <= abs(gain) <= 1e30:
+        raise ValueError("give a factor between 1e-30 and 1e30, of either sign")
+    return gain
+
+
 Trained = Annotated[Location, BeforeValidator(_not_builtin)]
+Gain = Annotated[Number, AfterValidator(_keeps_a_signal)]
 
 
 class Input(Settings):
     path: Annotated[list[Location], Field(min_length=1), BeforeValidator(_listed)]
     key: str | None = None
     split: Split = "all"
-    gain: Number = 1
+    gain: Gain = 1
 
     @model_validator(mode="before")
     @classmethod
     def _from_bare_paths(cls, value: Any) -> Any:
         return value if isinstance(value, Mapping) else {"path": value}
-
-    @field_validator("gain")
-    @classmethod
-    def _keeps_a_signal(cls, gain: float) -> float:
-        if not 1e-30 <= abs(gain) <= 1e30:
-            raise ValueError("give a factor between 1e-30 and 1e30, of either sign")
-        return gain
 
 
 class PredictJob(Job):

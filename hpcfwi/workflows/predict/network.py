@@ -92,10 +92,10 @@ def batch_size(shape: tuple[int, ...]) -> int:
     return min(max(1, _BATCH_VALUES // math.prod(shape)), _MOST_IN_A_BATCH)
 
 
-def place(cluster: Cluster, seconds: float, blocks: int) -> Placement:
+def place(cluster: Cluster, seconds: float, blocks: int, gpu: bool = True) -> Placement:
     """Unless the job says how many, only as many workers as repay their start."""
     useful = cluster.compute.workers or int(seconds / _SECONDS_WORTH_A_WORKER)
-    return cluster.place(min(useful, blocks))
+    return cluster.place(min(useful, blocks), gpu)
 
 
 def folder_of(url: str) -> str:

@@ -1,4 +1,5 @@
 # A trained network's velocity maps for gathers. Commented keys show their defaults.
+# For impedance, see `hpcfwi init predict-impedance`.
 kind: predict
 output: runs/predicted             # gets velocity.npy and samples.csv; a folder, or any fsspec URL
 model: runs/net                    # the output of a train job

@@ -1,5 +1,6 @@
 # A velocity network, trained on the gathers and models of a store. Without `network`, the job
 # trains the diffusion prior on the models alone. Commented keys show their defaults, or an example.
+# For impedance from wells, see `hpcfwi init train-impedance`.
 kind: train
 output: runs/net                   # a folder, or any fsspec URL
 data: data/curvevel.zarr           # the output of a dataset job

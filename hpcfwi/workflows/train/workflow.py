@@ -1,41 +1,32 @@
 """`kind: train`: a velocity network or the diffusion prior, trained from a store."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import torch
 
 from hpcfwi import files
 from hpcfwi.distributed.cluster import Cluster
-from hpcfwi.distributed.compute import Placement
-from hpcfwi.errors import InputError, Stopped
+from hpcfwi.errors import InputError
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.storage.stores import Store
-from hpcfwi.training.cost import run_seconds, worker_bytes
 from hpcfwi.training.journal import best_row
 from hpcfwi.training.spec import Training
-from hpcfwi.training.status import Status
 from hpcfwi.training.trained import VelocityNetwork, load_weights
-from hpcfwi.workflows.base import Memory, Workflow
 from hpcfwi.workflows.record import RunRecord
 from hpcfwi.workflows.train.job import PRIOR, TrainJob
 from hpcfwi.workflows.train.tasks import problem
+from hpcfwi.workflows.train.trainer import Trainer
 
 _PRIOR_DEFAULTS = {"batch_size": 16, "learning_rate": 2e-3}
 _PRIOR_STEPS = 2500
 _VELOCITY_STEPS, _FEWEST_EPOCHS, _MOST_EPOCHS = 5000, 10, 100
-_FEWEST_FOR_STATISTICS, _ENOUGH_FOR_STATISTICS = 2, 4  # samples that batch norm sees at once
 _EXAMPLES = 6
 
 
-class Train(Workflow[TrainJob]):
+class Train(Trainer[TrainJob]):
     settings = TrainJob
     results = "model.json", "model.safetensors"
-
-    # It is given each epoch's last row of metrics in turn. A true result stops the run.
-    on_validation: Callable[[dict[str, Any]], object] | None = None
 
     def __init__(self, job: TrainJob, cluster: Cluster) -> None:
         store = Store.open(job.data, "dataset")
@@ -52,7 +43,7 @@ class Train(Workflow[TrainJob]):
                 f"data: leaves {len(train)} samples to train on, fewer than one batch of "
                 f"{job.batch_size}. Lower batch_size, or use more samples."
             )
-        self.placement = self._place(job.batch_size)
+        self.placement = self._place(job.network.name, job.batch_size, job.accumulation)
         self.budget = job.epochs or _default_epochs(len(train) // job.batch_size, self.is_prior)
         self.inputs = {"data": store.digest}
         self.inputs |= {"transfer": source.facts["sha256"]} if source else {}
@@ -97,19 +88,6 @@ class Train(Workflow[TrainJob]):
             choices["time_estimate"] = "for CPUs, as this machine has no GPU to try"
         return choices
 
-    def memory(self) -> Memory:
-        worker = worker_bytes(self.training, self.dry, self.placement.workers)
-        remedy = "Raise accumulation, or lower batch_size or network.width"
-        return Memory(0, worker, True, True, remedy, ray_train=True)
-
-    def disk(self) -> int:
-        """The result and the best weights, and two checkpoints of five copies."""
-        return 4 * self.dry.parameters * (2 + 2 * 5)
-
-    def seconds(self) -> float:
-        workers, threads = self.placement.workers, None if self.placement.in_process else 1
-        return run_seconds(self.training, self.dry, workers, threads, self._trial_device())
-
     def run(self, record: RunRecord) -> dict[str, Any]:
         self._follow_training(record)
         rows = record.folder.metrics()
@@ -126,23 +104,6 @@ class Train(Workflow[TrainJob]):
             )
         return {"scores": scores | {"best_epoch": round(kept["epoch"])}, "warnings": cautions}
 
-    def _follow_training(self, record: RunRecord) -> None:
-        step, told, stop = 0, 0, False
-
-        def report(status: Status) -> bool:
-            nonlocal step, told, stop
-            step = status.step
-            progress.update(step, status.note)
-            for row in status.validations[told:]:
-                stop = stop or bool(self.on_validation and self.on_validation(row))
-                told += 1
-            return stop
-
-        with record.progress(self.training.steps, "steps") as progress:
-            self.cluster.train(self.placement, self.training, report)
-        if stop and step < self.training.steps:
-            raise Stopped("Stopped early. The same job resumes the run.")
-
     def _write_examples(self, folder: RunFolder) -> None:
         """For the report: evenly spaced validation models, and then their predictions."""
         store, records = self.training.store, self.training.validation_records
@@ -151,27 +112,6 @@ class Train(Workflow[TrainJob]):
         predicted = [network.predict(gathers.read(k)[None])[0] for k in chosen]
         truth = list(map(store.array("velocity").read, chosen))
         folder.write_array("examples", np.array([truth, predicted]))
-
-    def _place(self, batch_size: int) -> Placement:
-        """As many workers as leave each piece of a batch the samples that it needs."""
-        job, normalises = self.job, self.dry.normalises_batches
-        piece = batch_size // job.accumulation
-        fewest = _FEWEST_FOR_STATISTICS if normalises else 1
-        if piece < fewest:
-            raise InputError(
-                f"batch_size: {batch_size} in {job.accumulation} piece(s) leaves {piece} at "
-                f"once, and {job.network.name} needs {fewest}. Raise batch_size, with at least as "
-                "many samples to train on, or lower accumulation."
-            )
-        placement = self.cluster.place(piece // fewest)
-        if job.compute.workers or not normalises or placement.device != "cpu":
-            return placement
-        # CPU workers each normalise their own samples, so one process with threads learns best.
-        alone = self.cluster.place(1)
-        return alone if alone.in_process else self.cluster.place(piece // _ENOUGH_FOR_STATISTICS)
-
-    def _trial_device(self) -> str:
-        return self.placement.device if torch.cuda.is_available() else "cpu"
 
 
 def _splits(store: Store, validation_share: float) -> tuple[range, range]:

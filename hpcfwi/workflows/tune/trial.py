@@ -8,23 +8,26 @@ from typing import TYPE_CHECKING, TypeAlias
 from hpcfwi.distributed.cluster import Allotment, Cluster
 from hpcfwi.distributed.compute import Placement
 from hpcfwi.distributed.sweep import Tell
+from hpcfwi.workflows import impedance
 from hpcfwi.workflows.base import Job
 from hpcfwi.workflows.runner import run_job
 from hpcfwi.workflows.tune.job import TuneJob
 
 if TYPE_CHECKING:
+    from hpcfwi.workflows.tune.impedance import ImpedanceTrial
     from hpcfwi.workflows.tune.invert import InvertTrial
     from hpcfwi.workflows.tune.train import TrainTrial
 
 # Each has `score`, its key in the summary's scores, and `yardstick()`, what that is measured on.
-TrialWorkflow: TypeAlias = "InvertTrial | TrainTrial"
+TrialWorkflow: TypeAlias = "ImpedanceTrial | InvertTrial | TrainTrial"
 
 
 def trial_workflow(
     job: Job, cluster: Cluster, sweep: TuneJob, tell: Tell = lambda point: False
 ) -> TrialWorkflow:
-    module = import_module(f"{__package__}.{job.kind}")  # inversions need no torch
-    return getattr(module, f"{job.kind.title()}Trial")(job, cluster, sweep, tell)
+    name = "impedance" if impedance.home_of(job.model_dump()) else job.kind
+    module = import_module(f"{__package__}.{name}")  # inversions need no torch
+    return getattr(module, f"{name.title()}Trial")(job, cluster, sweep, tell)
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,0 +1,82 @@
+"""Impedance prediction on generated SEG-Y volumes of 0.2 and 2 GB, with a small network.
+
+python -m benchmarks.volumes [--prepare] [--inlines N]
+
+The volumes and the network are kept under HPCFWI_CACHE; --prepare only makes them. Times are those
+of the whole command, from its start to its report.
+"""
+
+import argparse
+import os
+import shutil
+from unittest import mock
+
+import numpy as np
+
+import hpcfwi
+from benchmarks import common
+from hpcfwi.formats.array_traces import ArrayTraces
+from hpcfwi.formats.stored import Stored
+from hpcfwi.formats.traces import TraceOptions
+from hpcfwi.geology import generate
+from hpcfwi.poststack.convolution import Wavelet, synthetic
+
+FOLDER = common.CACHE / "volumes"
+INLINES, CROSSLINES, SAMPLES, INTERVAL = 100, 500, 1000, 0.004
+NETWORK = {"name": "fcrn", "width": 16}
+
+
+def prepare(sizes):
+    """Each inline is the same section, moved sideways. The network learns on that section."""
+    rock = generate("marmousi-like", (SAMPLES, CROSSLINES), seed=0)
+    impedance = (rock.velocity * rock.density).T
+    section = synthetic(np.log(impedance), Wavelet.ricker(25, INTERVAL)).astype("f4")
+
+    def inlines(start, stop):
+        return np.stack([np.roll(section, k, axis=0) for k in range(start, stop)])
+
+    for size in sizes:
+        if not (path := FOLDER / f"{size}.sgy").exists():
+            options = TraceOptions(path=path, interval=INTERVAL)
+            volume = ArrayTraces(options, Stored((size, CROSSLINES, SAMPLES), inlines))
+            hpcfwi.write_traces(path, like=volume)
+    np.save(FOLDER / "line.npy", section)
+    np.save(FOLDER / "logs.npy", impedance)
+    labels = {"path": FOLDER / "logs.npy", "traces": list(range(0, CROSSLINES, 25))}
+    data = {"seismic": {"path": FOLDER / "line.npy", "interval": INTERVAL}, "labels": labels}
+    job = {"kind": "train", "output": FOLDER / "network", "data": data, "network": NETWORK}
+    hpcfwi.run(job | {"epochs": 30, "compute": {"workers": 1}})
+
+
+def measure(size, workers):
+    output = FOLDER / "predicted"
+    shutil.rmtree(output, ignore_errors=True)
+    job = {"kind": "predict", "output": output, "model": FOLDER / "network"}
+    job |= {"input": FOLDER / f"{size}.sgy", "compute": {"workers": workers}}
+    with mock.patch.dict(os.environ, OMP_NUM_THREADS="1"):
+        seconds, peak = common.run_job(job)
+    written = (output / "impedance.sgy").stat().st_size
+    shutil.rmtree(output)
+    return written / 1e9, seconds, peak / 1e9
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--prepare", action="store_true")
+    parser.add_argument("--inlines", type=int, default=INLINES, help="of the smaller volume")
+    arguments = parser.parse_args()
+    sizes = arguments.inlines, 10 * arguments.inlines
+    with common.isolated():
+        prepare(sizes)
+        if arguments.prepare:
+            return
+        row = common.table("Volume (GB)", "Workers", "Seconds", "s/GB", "Peak memory (GB)")
+        for size in sizes:
+            for workers in (1, 2):
+                gigabytes, seconds, peak = measure(size, workers)
+                cells = f"{seconds:.1f}", f"{seconds / gigabytes:.0f}", f"{peak:.2f}"
+                row(f"{gigabytes:.2f}", workers, *cells)
+
+
+if __name__ == "__main__":
+    main()

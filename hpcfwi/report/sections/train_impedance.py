@@ -1,0 +1,76 @@
+"""The scores on blind wells beside the baselines', the ties, the wavelet, and the training."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from hpcfwi.poststack.calibration import scores, spread
+from hpcfwi.poststack.ties import Ties
+from hpcfwi.poststack.wavelet import correlations
+from hpcfwi.report import figures, impedance
+from hpcfwi.report.sections import Section
+from hpcfwi.storage.checkpoints import load_checkpoint
+from hpcfwi.storage.runs import RunFolder
+
+_RESULTS = "method", "least_squares", "wells_only"
+_TIES_A_ROW, _ROWS_OF_TIES, _BLIND_SHOWN = 4, 2, 6
+
+
+def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
+    if not folder.has("ties.json"):
+        return
+    ties = Ties.load(folder.url)
+    fits = correlations(ties.physics.wavelet, ties.wells)
+    rows: list[dict[str, Any]] = [
+        {"well": name, "trace": int(number), "tie correlation": fit, "shift (ms)": 1000 * shift}
+        for name, number, fit, shift in zip(
+            ties.wells.names.tolist(), ties.numbers, fits, ties.shifts.tolist(), strict=True
+        )
+    ]
+    if summary["status"] == "done" and folder.has("blind.json"):
+        yield _blind(folder, ties, rows)
+    shown = spread(len(rows), _TIES_A_ROW * _ROWS_OF_TIES)
+    caption = "The wavelet is fitted at these wells. A positive shift moved the log down."
+    for first in range(0, len(shown), _TIES_A_ROW):
+        figure = impedance.tie_plot(ties, shown[first : first + _TIES_A_ROW], fits)
+        yield Section("More ties" if first else "Ties", figure, "" if first else caption)
+    yield Section("Wavelet", impedance.wavelet_plot(ties))
+    yield from _training(folder.metrics(), summary)
+    yield Section("Wells", None, "", rows)
+
+
+def _blind(folder: RunFolder, ties: Ties, rows: list[dict[str, Any]]) -> Section:
+    """It adds each well's own scores to `rows`."""
+    arrays, facts = load_checkpoint(folder.path("blind"))
+    results = {
+        row["method"]: arrays[key] for row, key in zip(facts["table"], _RESULTS, strict=True)
+    }
+    for row in rows:
+        row |= dict.fromkeys(f"blind MSE, {name}" for name in results)
+    for name, logs in results.items():
+        for well, log in zip(facts["wells"], logs, strict=True):
+            found = scores(log, ties.wells.logs[well], facts["variance"])
+            rows[well][f"blind MSE, {name}"] = found["mse"]
+    shown = spread(len(facts["wells"]), _BLIND_SHOWN)
+    chosen = [facts["wells"][k] for k in shown]
+    figure = impedance.blind_plot(ties, chosen, {name: v[shown] for name, v in results.items()})
+    caption = (
+        "A blind well is left out of the wavelet, the background and any training. The few weights "
+        "of both inversions are chosen on these wells. MSE is divided by the logs' variance."
+    )
+    return Section("Blind wells", figure, caption, facts["table"])
+
+
+def _training(rows: list[dict[str, Any]], summary: dict[str, Any]) -> Iterator[Section]:
+    if rows and "weights" in rows[0]:
+        chosen = summary.get("weights")
+        table = [
+            row["weights"] | {"blind MSE": row["blind_mse"], "chosen": row["weights"] == chosen}
+            for row in rows
+        ]
+        caption = "Geometric means over the wells that choose, from shortened inversions."
+        yield Section("Weights", None, caption, table)
+    elif rows:
+        plots = {"loss": ["loss"]}
+        plots |= {"MSE": ["validation_mse"]} if any("validation_mse" in r for r in rows) else {}
+        caption = f"Validation is on {summary['choices']['validation']}."
+        yield Section("Curves", figures.curves(rows, "epoch", plots), caption)

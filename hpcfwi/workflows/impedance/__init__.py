@@ -1,0 +1,31 @@
+"""Impedance from post-stack seismic and wells, as jobs of the kinds `train` and `predict`."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import Any
+
+from hpcfwi import files
+from hpcfwi.errors import InputError, RunError
+
+_OWN_KEYS = {"window", "format", "interval", "start", "header_bytes"}  # of a prediction
+
+
+def home_of(job: Mapping[str, Any]) -> str | None:
+    """The workflow of an impedance job, or None for any other."""
+    if job["kind"] == "train" and isinstance(job.get("data"), Mapping):
+        has_network = job.get("network") or job.get("transfer")
+        return "impedance." + ("network:TrainNetwork" if has_network else "guided:TrainGuided")
+    if job["kind"] == "predict" and _predicts_impedance(job):
+        return "impedance.predict:PredictImpedance"
+    return None
+
+
+def _predicts_impedance(job: Mapping[str, Any]) -> bool:
+    """The model tells, or the keys do if there is no model yet."""
+    with contextlib.suppress(InputError, RunError):
+        model = files.resolve(job.get("model", ""))
+        for facts in (f"{model}/model.json", f"{model.removesuffix('.json')}.json"):
+            if files.exists(facts):
+                return files.read_json(facts).get("task") == "impedance"
+    source = job.get("input")
+    return not _OWN_KEYS.isdisjoint([*job, *(source if isinstance(source, Mapping) else ())])

@@ -1,0 +1,35 @@
+"""A trace network's training as a trial, scored on wells that it is not shown."""
+
+from hpcfwi.distributed.cluster import Cluster
+from hpcfwi.distributed.sweep import Point, Tell
+from hpcfwi.errors import InputError
+from hpcfwi.workflows.impedance.job import ImpedanceJob
+from hpcfwi.workflows.impedance.network import TrainNetwork
+from hpcfwi.workflows.tune.job import TuneJob
+
+
+class ImpedanceTrial(TrainNetwork):
+    score = "validation_mse"
+
+    def __init__(self, job: ImpedanceJob, cluster: Cluster, sweep: TuneJob, tell: Tell) -> None:
+        if not job.has_network:
+            raise InputError(
+                "network: is missing, and the default method searches its own weights. Run that "
+                "job as it is, or name a network, such as transcnn."
+            )
+        super().__init__(job.model_copy(update={"leave_one_out": False}), cluster)
+        if not self.held:
+            raise InputError(
+                "validation_share: no well is held out, so trials cannot be ranked. Give at least "
+                "two wells, and a share above 0."
+            )
+        steps = self.training.steps
+        self.on_validation = lambda row: tell(
+            Point(row["step"] / steps, row[self.score], row["step"] / steps)
+        )
+
+    def yardstick(self) -> object:
+        return self.inputs["data.wells"], self.held, self.task.scaling[1:]
+
+    def describe_score(self) -> str:
+        return f"MSE over the variance, on {len(self.held)} blind well(s)"

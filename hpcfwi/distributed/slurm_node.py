@@ -9,8 +9,8 @@ import os
 import re
 import signal
 import socket
-import sys
 import time
+from contextlib import ExitStack
 
 import psutil
 
@@ -35,21 +35,23 @@ def serve(head: str) -> None:
     if os.environ.get("RAY_AUTH_MODE") != "token":
         raise InputError("RAY_AUTH_MODE is not `token`. Start nodes through slurm/job.sbatch.")
     address, leads = _slurm("RAY_ADDRESS"), head == _slurm("SLURMD_NODENAME")
-    signal.signal(signal.SIGUSR2, _leave)
     for number in (signal.SIGTERM, signal.SIGUSR1):  # workers must live until the work is saved
         signal.signal(number, lambda *_: None)
-    with daemons.premises() as premises:
+    with ExitStack() as stack:
+        signal.signal(signal.SIGUSR2, lambda *_: _leave(stack))
         try:
-            _start(address, leads, premises)
+            _start(address, leads, stack.enter_context(daemons.premises()))
         except OSError as error:
             raise RunError(f"{socket.gethostname()} cannot join {address}: {error}") from error
         while True:
             time.sleep(1)
 
 
-def _leave(*_: object) -> None:
+def _leave(stack: ExitStack) -> None:
+    """It raises nothing, since a Ray that is still starting would turn that into a traceback."""
     signal.signal(signal.SIGUSR2, signal.SIG_IGN)  # the script repeats it until this has ended
-    sys.exit()
+    stack.close()
+    os._exit(0)
 
 
 def _start(address: str, leads: bool, premises: daemons.Premises) -> None:

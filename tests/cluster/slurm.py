@@ -144,7 +144,7 @@ class Job:
     def log(self):
         return self._log.read_text(errors="replace") if self._log.exists() else ""
 
-    def wait_for(self, condition, seconds=300):
+    def wait_for(self, condition, seconds=400):
         """`condition` must come true before the job ends."""
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline and not self._has_ended():

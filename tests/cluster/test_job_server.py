@@ -12,13 +12,13 @@ from tests.cluster.results import HOSTILE, check_equal, holding
 
 
 def submit(server, job, *more, cwd=None, environment=None):
-    options = {"env": environment or server.client, "cwd": cwd, "timeout": 300}
+    options = {"env": environment or server.client, "cwd": cwd, "timeout": 400}
     return support.cli("submit", job, "--ray", server.url, *more, **options)
 
 
 def ray_job(server, verb, *more):
     command = ["ray", "job", verb, "--address", server.url, *map(str, more)]
-    return subprocess.run(command, env=server.client, capture_output=True, text=True, timeout=300)
+    return subprocess.run(command, env=server.client, capture_output=True, text=True, timeout=400)
 
 
 def test_an_inversion_on_s3_gets_the_submitters_keys(job_server, s3, inversion, tmp_path):

@@ -137,3 +137,4 @@ def test_refusals_end_the_job_with_status_two(slurm, inversion, tmp_path):
     batch.wait_for_state("FAILED")
     assert (batch["ExitCode"], batch["Restarts"]) == ("2:0", "0")
     assert "absent.yaml: does not exist" in batch.log()
+    assert "Traceback" not in batch.log()

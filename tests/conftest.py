@@ -73,11 +73,12 @@ def models(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def prior(tmp_path_factory, models):
-    """A finished train run."""
+    """A finished train run of the plain denoiser."""
     import hpcfwi
 
     folder = tmp_path_factory.mktemp("prior")
-    hpcfwi.run(support.train_job(models, folder, epochs=30))
+    network = {"name": "denoiser", "width": 4}
+    hpcfwi.run(support.train_job(models, folder, epochs=30, network=network))
     return folder
 
 

@@ -12,13 +12,14 @@ from hpcfwi.formats.job_files import read_job
 from hpcfwi.geology import generate
 from hpcfwi.networks import NETWORKS
 from hpcfwi.training.cost import DryRun
+from hpcfwi.workflows.train.job import PRIORS
 
 FOLDER = Path(__file__).parents[1] / "jobs/paper"
 JOBS = {
     str(path.relative_to(FOLDER)): read_job(path)
     for path in sorted(FOLDER.glob("*/*.yaml"))
-    if path.parent.name != "transcnn"
-}  # see workflows/test_impedance_jobs.py
+    if path.parent.name not in ("transcnn", "diffusion")
+}  # for those, see workflows/test_impedance_jobs.py and workflows/test_invert_options.py
 SMALLER = {
     "train": ("network={{name: {network}, width: 1}}", "batch_size=8", "compute.workers=1"),
     "evaluate": ("lpips=false", "split=validation", "compute.workers=1"),
@@ -90,7 +91,7 @@ def directory(tmp_path_factory, pairs, shots, short_runs):
     return folder
 
 
-@pytest.mark.parametrize("network", [name for name in NETWORKS if name != "denoiser"])
+@pytest.mark.parametrize("network", [name for name in NETWORKS if name not in PRIORS])
 def test_each_architecture_takes_a_few_steps(short_runs, network):
     summary = short_runs[network]
     assert (summary["status"], summary["choices"]["steps"]) == ("done", 4)

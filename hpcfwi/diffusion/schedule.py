@@ -18,6 +18,10 @@ class Schedule:
         kept = np.cumprod(1 - self.beta)
         self.signal, self.noise = np.sqrt(kept), np.sqrt(1 - kept)
 
+    def level(self, t: int) -> float:
+        """The size of the noise in x_t / signal[t]."""
+        return float(self.noise[t] / self.signal[t])
+
     def pull(self, t: int) -> float:
         """How far the posterior mean moves x_t / signal[t] towards the predicted x_0."""
         return float(self.beta[t] / self.noise[t] ** 2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcfwi.errors import InputError
 from hpcfwi.geology import openfwi, salt
-from hpcfwi.geology.basin import basin
+from hpcfwi.geology.basin import basin, close_up
 from hpcfwi.geology.folded import folded
 from hpcfwi.geology.rocks import Geology, Shape, with_density
 from hpcfwi.settings import nearest
@@ -31,6 +31,7 @@ FAMILIES: dict[str, Callable[[Shape, np.random.Generator], Geology]] = {
     "salt": salt.ridges,
     "salt-dome": salt.dome,
     "marmousi-like": basin,
+    "marmousi-close": close_up,
     "folded": lambda shape, random: with_density(folded(shape, random), random),
 }
 

@@ -19,12 +19,17 @@ from hpcfwi.geology.rocks import (
 SLOWEST, FASTEST = 1520, 5500
 
 
-def basin(shape: Shape, random: np.random.Generator) -> Geology:
-    height = shape[0]
+def close_up(shape: Shape, random: np.random.Generator) -> Geology:
+    """A basin in cells of 4 to 10 m."""
+    return basin(shape, random, zoom=random.uniform(1.6, 4))
+
+
+def basin(shape: Shape, random: np.random.Generator, zoom: float = 1) -> Geology:
+    height = shape[0] / zoom
     depth = max(height, random.uniform(150, 220))
     top = np.clip(random.uniform(-0.2, 1.2), 0, 1) * (depth - height)
     sea = random.choice([0, random.uniform(1, 0.13 * depth)])
-    z, x = np.indices(shape, dtype=float)
+    z, x = np.indices(shape) / zoom
     z += top - sea
     level, along = _unfault(z, x, depth, random)
     level += _folds(along, random.uniform(0.2, 0.7), random) * np.clip(0.6 + z / depth, 0, 1)
@@ -53,7 +58,7 @@ def basin(shape: Shape, random: np.random.Generator) -> Geology:
 def _unfault(z: Array, x: Array, depth: float, random: np.random.Generator) -> tuple[Array, Array]:
     """Slide each hanging wall back up its fault, which flattens with depth and so tilts it."""
     level, along = z.copy(), x.copy()
-    reach = x.shape[1] + 2 * depth
+    reach = x.shape[1] * x[0, 1] + 2 * depth
     for _ in range(1 + random.poisson(reach / 500)):
         side, outcrop = random.choice([-1, 1]), random.uniform(0, reach) - depth
         for _ in range(random.integers(1, 5)):

@@ -24,6 +24,7 @@ NETWORKS = {
     "pspnet": "pspnet:PSPNet",
     "deeplabv3plus": "deeplab:DeepLabV3Plus",
     "denoiser": "denoiser:Denoiser",
+    "conditional": "denoiser:ConditionalDenoiser",
 }
 # These turn post-stack traces into impedance.
 TRACE_NETWORKS = {

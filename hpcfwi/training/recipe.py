@@ -14,7 +14,7 @@ Precision = Literal["auto", "float32", "bfloat16", "float16"]
 class Recipe(Settings):
     schedule: Literal["cosine", "linear", "constant"] = "cosine"
     warm_up: Fraction = 0.05  # of the steps
-    optimiser: Literal["adamw", "adam"] = "adamw"
+    optimiser: Literal["adamw", "adam", "muon"] = "adamw"
     betas: tuple[Fraction, Fraction] = 0.9, 0.99
     weight_decay: NotNegative = 0
     clip: Positive | None = 1.0  # the longest gradient

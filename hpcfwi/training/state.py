@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import torch
@@ -12,11 +13,16 @@ from torch.nn.modules.batchnorm import _BatchNorm
 from hpcfwi.arrays import Array
 from hpcfwi.networks import NETWORKS, network
 from hpcfwi.storage.checkpoints import Checkpoint
+from hpcfwi.training.muon import Muon
 from hpcfwi.training.precision import dtype_of
 from hpcfwi.training.recipe import Recipe
 
 _SLOWEST_AVERAGE = 0.999
-_OPTIMISERS = {"adam": torch.optim.Adam, "adamw": torch.optim.AdamW}
+_OPTIMISERS: dict[str, Callable[..., torch.optim.Optimizer]] = {
+    "adam": partial(torch.optim.Adam, fused=True),
+    "adamw": partial(torch.optim.AdamW, fused=True),
+    "muon": Muon,
+}
 
 
 def build(architecture: dict[str, Any], seed: int, device: torch.device) -> nn.Module:
@@ -37,7 +43,7 @@ class TrainingState:
         self.network, self.recipe = module, recipe
         self.average = copy.deepcopy(module).eval().requires_grad_(False)
         self.optimiser = _OPTIMISERS[recipe.optimiser](
-            module.parameters(), betas=recipe.betas, weight_decay=recipe.weight_decay, fused=True
+            module.parameters(), betas=recipe.betas, weight_decay=recipe.weight_decay
         )
         self.dtype = dtype_of(recipe.precision, device)
         self.scaler = torch.amp.GradScaler(device.type, enabled=self.dtype == torch.float16)

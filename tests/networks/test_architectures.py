@@ -10,7 +10,7 @@ from hpcfwi.networks.blocks import Intake
 from hpcfwi.networks.resnet import ResNet
 from hpcfwi.networks.unet import AttentionGate
 
-NAMES = [name for name in NETWORKS if name != "denoiser"]
+NAMES = [name for name in NETWORKS if name not in ("denoiser", "conditional")]
 SEG, OPENFWI, DOMES = (
     ((29, 400, 301), (201, 301)),
     ((5, 1000, 70), (70, 70)),

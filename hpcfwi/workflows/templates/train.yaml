@@ -11,11 +11,12 @@ network: {name: ddnet70, width: 16}  # or package.module:Class; without width, t
 # learning_rate: 0.004             # the peak (prior: 0.002)
 # schedule: cosine                 # or linear, constant
 # warm_up: 0.05                    # a share of the steps
-# optimiser: adamw                 # or adam, which adds the weight decay to the gradient
+# optimiser: adamw                 # adam adds the weight decay to the gradient; muon is the prior's
 # betas: [0.9, 0.99]
 # weight_decay: 0
 # clip: 1                          # the longest gradient; null for no limit
 # average: true                    # validate and keep a running average of the weights
+# white_share: 0.15                # of the prior's examples get white noise; 1 is a plain diffusion
 # keep: best                       # the epoch that is the result; or last, the prior's default
 # precision: auto                  # mixed on GPUs; or float32, bfloat16, float16
 # validation_share: 0.05           # the last samples, if the store has no validation split

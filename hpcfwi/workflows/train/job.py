@@ -11,7 +11,7 @@ from hpcfwi.training.recipe import Recipe
 from hpcfwi.training.scaling import GatherScaling
 from hpcfwi.workflows.base import Job
 
-PRIOR = "denoiser"
+PRIOR, PRIORS = "conditional", ("conditional", "denoiser")
 
 
 class _FromName(Settings):
@@ -78,6 +78,7 @@ class TrainJob(Recipe, Job):
     curriculum: Curriculum = Curriculum()
     noise: Noise | None = None
     scaling: Scales = Scales()
+    white_share: Annotated[Positive, Field(le=1)] = 0.15  # of the conditional prior's examples
 
     @property
     def recipe(self) -> Recipe:

@@ -13,11 +13,11 @@ from hpcfwi.networks import NETWORKS, network
 from hpcfwi.storage.checkpoints import Checkpoint
 from hpcfwi.storage.stores import Store
 from hpcfwi.training.cost import DryRun
-from hpcfwi.training.noise_prediction import PATCH, NoisePrediction
+from hpcfwi.training.noise_prediction import PATCH, ErrorPrediction, NoisePrediction
 from hpcfwi.training.scaling import Scaling
 from hpcfwi.training.task import Task
 from hpcfwi.training.velocity import VelocityPrediction, outputs
-from hpcfwi.workflows.train.job import PRIOR, TrainJob
+from hpcfwi.workflows.train.job import PRIOR, PRIORS, TrainJob
 
 _NARROWEST_RANGE = 100  # m/s
 _TREND_SHARDS = 64
@@ -35,7 +35,7 @@ def problem(job: TrainJob, store: Store, train: range, source: Checkpoint | None
     architecture |= job.network.options
     if source and source.facts["network"]["name"] == job.network.name:
         architecture = source.facts["network"] | architecture
-    if job.network.name == PRIOR:
+    if job.network.name in PRIORS:
         found = _prior(job, store, architecture)
     else:
         found = _velocity(job, store, train, architecture, source)
@@ -58,6 +58,9 @@ def _prior(job: TrainJob, store: Store, architecture: dict[str, Any]) -> Problem
             f"{PATCH} × {PATCH}. Use larger models."
         )
     dry = DryRun.of(architecture, (1, PATCH, PATCH), ())
+    if job.network.name == PRIOR:
+        arrays = tuple(name for name in ("velocity", "density") if name in store.facts["arrays"])
+        return Problem(ErrorPrediction(arrays, job.white_share), architecture, dry)
     return Problem(NoisePrediction(*_velocity_range(store)), architecture, dry)
 
 

@@ -14,7 +14,7 @@ from hpcfwi.training.journal import best_row
 from hpcfwi.training.spec import Training
 from hpcfwi.training.trained import VelocityNetwork, load_weights
 from hpcfwi.workflows.record import RunRecord
-from hpcfwi.workflows.train.job import PRIOR, TrainJob
+from hpcfwi.workflows.train.job import PRIOR, PRIORS, TrainJob
 from hpcfwi.workflows.train.tasks import problem
 from hpcfwi.workflows.train.trainer import Trainer
 
@@ -36,7 +36,7 @@ class Train(Trainer[TrainJob]):
         super().__init__(job, cluster)
         assert job.batch_size
         assert job.learning_rate
-        self.is_prior = job.network.name == PRIOR
+        self.is_prior = job.network.name in PRIORS
         task, architecture, self.dry = problem(job, store, train, source)
         if len(train) < job.batch_size:
             raise InputError(
@@ -131,10 +131,12 @@ def _splits(store: Store, validation_share: float) -> tuple[range, range]:
 def _with_defaults(job: TrainJob, samples: int, network: str) -> TrainJob:
     """No default depends on `epochs`, which may be raised later."""
     name, defaults = job.network.name or network, _PRIOR_DEFAULTS
-    if name != PRIOR:  # a small store needs small batches to take enough steps
+    if name not in PRIORS:  # a small store needs small batches to take enough steps
         batch_size = min(samples, 4 if samples < 1000 else 8 if samples < 10_000 else 16)
         defaults = {"batch_size": batch_size, "learning_rate": 4e-3}
     chosen = {key: getattr(job, key) or value for key, value in defaults.items()}
+    if name == PRIOR and "optimiser" not in job.model_fields_set:
+        chosen["optimiser"] = "muon"
     return job.model_copy(
         update=chosen | {"network": job.network.model_copy(update={"name": name})}
     )

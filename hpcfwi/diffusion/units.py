@@ -1,0 +1,47 @@
+"""The units of the denoisers.
+
+The conditional one sees the logarithm of velocity, less the patch's mean. So it treats 300 to
+900 m/s exactly as it treats 2000 to 6000, and no model lies outside its range.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcfwi.arrays import Array
+
+_UNIT = math.log(3) / 2  # 1500 to 4500 m/s becomes −1 to 1
+_CENTRE = 1500 * math.sqrt(3)
+_GARDNER = 310
+
+
+def scaled(velocity: Array) -> Array:
+    return np.log(velocity / _CENTRE) / _UNIT
+
+
+def unscaled(values: Array) -> Array:
+    return _CENTRE * np.exp(_UNIT * values)
+
+
+def gardner_velocity(density: Array) -> Array:
+    """The velocity at which Gardner's law, ρ = 310 v^¼, gives `density`."""
+    return (density / _GARDNER) ** 4
+
+
+class Scale(NamedTuple):
+    """From m/s to a denoiser's units and back, and the lowest and highest value that can be."""
+
+    scaled: Callable[[Array], Array]
+    unscaled: Callable[[Array], Array]
+    limits: tuple[float, float]
+
+
+LOGARITHMIC = Scale(scaled, unscaled, (-9, 9))
+
+
+def linear(low: float, high: float) -> Scale:
+    """That of the plain denoiser."""
+    centre, half = (high + low) / 2, (high - low) / 2
+    return Scale(lambda v: (v - centre) / half, lambda x: centre + half * x, (-1, 1))

@@ -4,10 +4,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
+from threadpoolctl import ThreadpoolController
 
 from hpcfwi.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
+
+# For matrix products, whose rounding depends on the threads, and so would differ between pools.
+one_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
 
 
 def finite_array(values: ArrayLike, name: str, dtype: DTypeLike = np.float32) -> Array:

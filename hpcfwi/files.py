@@ -179,6 +179,12 @@ def exists(url: str) -> bool:
         return system.exists(inner)
 
 
+def is_file(url: str) -> bool:
+    system, inner = filesystem(url)
+    with accessing(url):
+        return bool(system.isfile(inner))
+
+
 def names_in(url: str) -> list[str]:
     """The sorted names in a folder, and none if there is no such folder."""
     system, inner = filesystem(url)

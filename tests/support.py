@@ -4,12 +4,18 @@ import json
 import subprocess
 import sys
 import time
+from collections import deque
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 import hpcfwi
-from hpcfwi import files
+from hpcfwi import files, workflows
+from hpcfwi.distributed.cluster import Cluster
+from hpcfwi.distributed.pool import LocalPool
+from hpcfwi.inversion.loop import State
+from hpcfwi.inversion.objective import ShotWork
 
 ALONE = {"workers": 1}
 COMMAND = [sys.executable, "-m", "hpcfwi"]
@@ -53,9 +59,54 @@ def invert_job(shots, output, budget=48, **keys):
         "output": str(output),
         "observed": str(shots / "shots"),
         "start": {"path": str(shots / "start.npy"), "spacing": 10},
+        "prior": "none",
         "budget": {"shot_gradients": budget},
         "compute": ALONE,
     } | keys
+
+
+def prepared(job):
+    """The job's workflow, checked and ready to run."""
+    kind, settings = workflows.load(job)
+    with Cluster(settings.compute) as cluster:
+        return kind(settings, cluster)
+
+
+def states_of(invert, **changes):
+    """Those of a prepared inversion, in this process and without a run folder."""
+    work = ShotWork(invert.solver, invert.bands, invert.recording.gathers, invert.comparison)
+    inversion = replace(invert.inversion(LocalPool(work)), **changes)
+    first = State(invert.start, inversion.optimiser.fresh())
+    return (state for state, _, _ in inversion.run(first, invert.schedule))
+
+
+def inverted(invert, **changes):
+    return deque(states_of(invert, **changes), maxlen=1)[0].velocity
+
+
+def write_shots(path, gathers, survey, east=0, north=0, bearing=90, dead=()):
+    """Shot records by segyio, on a line that starts at `east`, `north`, with z as depth."""
+    import segyio
+
+    spec = segyio.spec()
+    spec.format, spec.samples = 5, 1000 * survey.dt * np.arange(gathers.shape[1])
+    spec.tracecount = len(gathers) * gathers.shape[2]
+    along = np.sin(np.radians(bearing)), np.cos(np.radians(bearing))
+    with segyio.create(str(path), spec) as file:
+        for k, (shot, channel) in enumerate(np.ndindex(survey.receivers.shape[:2])):
+            (source_z, source), (z, x) = survey.sources[shot], survey.receivers[shot, channel]
+            places = (np.outer([source, x], along) + [east, north]).ravel()  # noqa: RUF005
+            fields = {9: shot + 1, 29: 2 if k in dead else 1, 69: -100, 71: -100}
+            lengths = zip((41, 45, 73, 77, 81, 85), (-z, -source_z, *places), strict=True)
+            file.header[k] = fields | {byte: round(100 * value) for byte, value in lengths}
+            file.trace[k] = np.ascontiguousarray(gathers[shot, :, channel], "f4")
+    return str(path)
+
+
+def rotated(wavelet, degrees):
+    """With the phase of every frequency turned."""
+    turn = np.exp(1j * np.radians(degrees))
+    return np.fft.irfft(turn * np.fft.rfft(wavelet, 2 * len(wavelet)))[: len(wavelet)].astype("f4")
 
 
 def make_models(output):

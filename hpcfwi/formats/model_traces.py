@@ -27,13 +27,19 @@ def model_of(traces: Traces, shape: tuple[int, ...] | None = None) -> Array:
     return traces.read().T
 
 
-def traces_of(model: Array, spacing: float | None, url: str) -> Traces:
-    """By custom, the field for µs holds the depth step in mm."""
+def traces_of(
+    model: Array, spacing: float | None, url: str, positions: Array | None = None
+) -> Traces:
+    """By custom, the field for µs holds the depth step in mm.
+
+    `positions` are each column's northing and easting, by default from 0.
+    """
     columns = Stored.of(np.moveaxis(model, 0, -1))
     if spacing is None:
         return ArrayTraces(TraceOptions(path=url), columns)
-    y, x = np.divmod(np.arange(model[0].size), model.shape[-1])
-    scale = 100 if spacing * max(model.shape) < 2e7 else 1
-    fields = {"cdp_x": np.rint(x * spacing * scale), "cdp_y": np.rint(y * spacing * scale)}
+    if positions is None:
+        positions = spacing * np.column_stack(np.divmod(np.arange(model[0].size), model.shape[-1]))
+    scale = 100 if np.abs(positions).max() < 2e7 else 1
+    fields = dict(zip(("cdp_y", "cdp_x"), np.rint(scale * positions.T), strict=True))
     options = TraceOptions(path=url, interval=spacing / 1000)
     return ArrayTraces(options, columns, fields={**fields, "coordinate_scalar": -scale})

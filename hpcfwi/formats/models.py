@@ -31,6 +31,7 @@ class GridFile(FileOptions):
     """Where a gridded property is stored, and how."""
 
     usual_keys: ClassVar[tuple[str, ...]] = MODEL_KEYS
+    has_gaps: ClassVar[bool] = False  # NaN is then read as zero
 
     shape: tuple[Count, ...] | None = None
     order: Order = "zx"
@@ -66,8 +67,9 @@ class GridFile(FileOptions):
                 )
             values = values.reshape(stored)
         check_grid(values, self.path)
+        values = np.nan_to_num(values, posinf=np.inf, neginf=-np.inf) if self.has_gaps else values
         model = finite_array(values.T if reverse else values, self.path)
-        if self.check_layout:
+        if self.check_layout and not self.has_gaps:
             self._check_picture(model, values if was_flat else None)
         return model
 

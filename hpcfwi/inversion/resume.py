@@ -2,18 +2,21 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from hpcfwi.inversion.adam import Moments
+from hpcfwi.inversion.lbfgs import Curvature
 from hpcfwi.inversion.loop import State
 from hpcfwi.inversion.schedule import Schedule
 from hpcfwi.storage.checkpoints import Checkpoint
 
 
 def to_checkpoint(state: State, schedule: Schedule) -> Checkpoint:
-    arrays = {"velocity": state.velocity, "mean": state.moments.mean, "power": state.moments.power}
+    entries = {"velocity": state.velocity, "error": state.error} | state.moments._asdict()
+    arrays = {name: np.asarray(value) for name, value in entries.items() if value is not None}
     facts = {
         "iterations": state.iterations,
         "band": state.band,
-        "moment_steps": state.moments.steps,
         "schedule": {"first": schedule.first, "last": schedule.last, "progress": schedule.progress},
     }
     return Checkpoint(arrays, facts)
@@ -25,8 +28,12 @@ def from_checkpoint(checkpoint: Checkpoint, wanted: Schedule) -> tuple[State, Sc
     A run that had reached its last band goes through that band again.
     """
     arrays, facts = checkpoint
-    moments = Moments(arrays["mean"], arrays["power"], facts["moment_steps"])
-    state = State(arrays["velocity"], moments, facts["iterations"], facts["band"])
+    entries = {name: array if array.ndim else array.item() for name, array in arrays.items()}
+    entries.setdefault("steps", facts.get("moment_steps"))  # where the first release kept it
+    kind = Curvature if "moves" in entries else Moments
+    moments = kind._make(entries[name] for name in kind._fields)
+    place = facts["iterations"], facts["band"]
+    state = State(arrays["velocity"], moments, *place, error=arrays.get("error"))
     saved = replace(wanted, **facts["schedule"])
     if saved.last >= wanted.last:
         return state, saved

@@ -10,7 +10,7 @@ from hpcfwi.arrays import Array
 from hpcfwi.waves.wavelets import frequency_at
 
 _BAND_RATIO = 1.5
-_LAST_BAND_WEIGHT = 2
+_LAST_BAND_WEIGHT = 4
 _DENOISING_ENDS = 0.9  # the last steps are the strongest, and the data should have the last word
 
 
@@ -22,6 +22,8 @@ class Step:
     shots: list[int]
     length: float  # as a share of the optimiser's full step
     denoising: range  # the reverse diffusion steps that follow it
+    closes: int = 0  # the iterations of the round that it ends, after which a prior may act
+    settles: bool = False  # it ends a round or a band, so a line search must end too
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Schedule:
     last: int
     first: int = 0
     progress: float = 0.0
+    period: int = 1  # the iterations of a round; 0 for no rounds
 
     @property
     def last_band_begins(self) -> float:
@@ -57,18 +60,27 @@ class Schedule:
         for iteration in range(start, self.last):
             before, after = self.progress_at(iteration), self.progress_at(iteration + 1)
             ending = max(before - self.last_band_begins, 0) / (1 - self.last_band_begins)
+            closes, band = self._closes(iteration), self.band_at(iteration)
             noisy, clean = (
                 math.ceil(self.diffusion_steps * max(1 - progress / _DENOISING_ENDS, 0))
-                for progress in (before, after)
+                for progress in (self.progress_at(iteration + 1 - closes), after)
             )
             yield Step(
                 iteration=iteration,
                 progress=after,
-                band=self.band_at(iteration),
+                band=band,
                 shots=self._shots(iteration),
                 length=math.cos(math.pi / 2 * ending) ** 2,
                 denoising=range(noisy, clean, -1),
+                closes=closes,
+                settles=bool(closes) or after == 1 or self.band_at(iteration + 1) != band,
             )
+
+    def _closes(self, iteration: int) -> int:
+        if not self.period:
+            return 0
+        done = (iteration - self.first) % self.period + 1
+        return done if done == self.period or iteration + 1 == self.last else 0
 
     def _shots(self, iteration: int) -> list[int]:
         """One shot from each of `batch` stretches of the line, so that a batch lights all of it."""
@@ -81,9 +93,9 @@ class Schedule:
         return chosen
 
 
-def default_cutoffs(wavelet: Array, dt: float) -> list[float]:
+def default_cutoffs(wavelet: Array, dt: float, highest: float = math.inf) -> list[float]:
     """Bands that widen by about half, from the wavelet's lowest usable frequency to its highest."""
-    high = frequency_at(0.99, wavelet, dt)
+    high = min(frequency_at(0.99, wavelet, dt), highest)
     low = min(max(frequency_at(0.001, wavelet, dt), high / 16, 2 / (len(wavelet) * dt)), high)
     count = 1 + round(math.log(high / low, _BAND_RATIO))
     return [float(f"{cutoff:.3g}") for cutoff in np.geomspace(high, low, count)[::-1]]

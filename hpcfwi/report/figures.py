@@ -39,6 +39,8 @@ def models(
             if name in differences
             else {"cmap": "viridis", "vmin": scale.min(), "vmax": scale.max()}
         )
+        if name.startswith("Spread"):
+            style |= {"cmap": "Reds", "vmin": 0}
         image = axes.imshow(panel, extent=extent, aspect="auto", **style)
         axes.set(title=name, xlabel="x (m)", ylabel="z (m)")
         figure.colorbar(image, ax=axes, label="m/s", pad=0.02, aspect=14)
@@ -57,6 +59,23 @@ def gathers(panels: Mapping[str, Array], dt: float) -> Figure:
         axes.imshow(traces, extent=extent, aspect="auto", **style)
         axes.set(title=name, xlabel="receiver")
     grid[0].set_ylabel("time (s)")
+    return figure
+
+
+def wavelets(estimates: Array, dt: float) -> Figure:
+    """Up to 50 of the `(shot, time)` estimates with their median, and its spectrum."""
+    figure = Figure((_WIDTH, 3), layout="constrained")
+    in_time, in_frequency = figure.subplots(1, 2)
+    median = np.median(estimates, axis=0)
+    end = _reach(median) + 2
+    times = dt * np.arange(len(median))[:end]
+    in_time.plot(times, estimates[:: 1 + len(estimates) // 50, :end].T, color="0.75", lw=0.8)
+    in_time.plot(times, median[:end])
+    in_time.set(xlabel="time (s)", ylabel="amplitude")
+    spectrum = np.abs(np.fft.rfft(median, 4 * len(median)))
+    end = _reach(spectrum) + 2
+    in_frequency.plot(np.fft.rfftfreq(4 * len(median), dt)[:end], spectrum[:end])
+    in_frequency.set(xlabel="frequency (Hz)", ylabel="amplitude")
     return figure
 
 
@@ -95,6 +114,11 @@ def thumbnails(samples: Sequence[Array]) -> Figure:
         image = axes.imshow(sample, vmin=np.min(samples), vmax=np.max(samples))
     figure.colorbar(image, ax=grid, label="m/s", pad=0.02)
     return figure
+
+
+def _reach(values: Array) -> int:
+    """A little past the last value that is a fiftieth of the largest."""
+    return int(1.2 * np.flatnonzero(np.abs(values) >= 0.02 * np.abs(values).max())[-1])
 
 
 def _section(model: Array) -> Array:

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from threadpoolctl import ThreadpoolController
 
-from hpcfwi.arrays import Array
+from hpcfwi.arrays import Array, one_thread
 from hpcfwi.waves.regrid import Regrid
 from hpcfwi.waves.solver import Misfit, Solver, least_squares
 from hpcfwi.waves.stencil import safe_courant
@@ -24,6 +23,7 @@ _FEWEST_ABSORBING_CELLS = 8
 _NEAR_FIELD_CELLS = 3
 _STEPS_A_PERIOD = 10  # at the band's top
 _SAMPLES_A_PERIOD = 3
+_DELAY = 0.95  # the mean group delay of `butterworth` in its upper half, in periods of the cut-off
 
 
 class Sampling(NamedTuple):
@@ -90,14 +90,19 @@ class Band:
         near_field = 0 if factor == 1 else _NEAR_FIELD_CELLS * spacing
         return cls(cutoff, solver, regrid, recorded, simulated, near_field)
 
+    @property
+    def delay(self) -> float:
+        """By which the band's filter holds an arrival back, in s."""
+        return _DELAY / self.cutoff
+
     def filter(self, traces: Array, shot: int) -> Array:
         """Recorded `(time, receiver)` traces as `solver` would make them, less the near field."""
         matrix = _transfer(self.recorded, self.simulated, self.cutoff)
-        return _product(matrix, traces) * self._far(shot)
+        return _product(matrix, traces) * self.far(shot)
 
     def misfit(self, filtered: Array, shot: int) -> Misfit:
         """Least squares against the result of `filter`."""
-        far, plain = self._far(shot), least_squares(filtered)
+        far, plain = self.far(shot), least_squares(filtered)
         return lambda simulated: plain(simulated * far)
 
     def coarsen(self, velocity: Array) -> tuple[Array, Callable[[Array], Array]]:
@@ -114,15 +119,13 @@ class Band:
         weight = np.where(averaged < least, 0, coarse**3)
         return coarse, lambda gradient: squared * slowness * self.regrid.adjoint(weight * gradient)
 
-    def _far(self, shot: int) -> Array:
-        survey = self.solver.survey
-        offsets = np.linalg.norm(survey.receivers[shot] - survey.sources[shot], axis=1)
-        return offsets >= self.near_field
+    def far(self, shot: int) -> Array:
+        """Whether each receiver lies beyond the near field."""
+        return self.solver.survey.offsets(shot) >= self.near_field
 
 
-@ThreadpoolController().wrap(limits=1, user_api="blas")
+@one_thread
 def _product(matrix: Array, traces: Array) -> Array:
-    """On one thread, because the rounding depends on their number, which differs between pools."""
     return matrix @ traces
 
 

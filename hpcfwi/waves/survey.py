@@ -51,11 +51,17 @@ class Survey:
         """The shape of the gathers: `(shot, time, receiver)`."""
         return self.shots, len(self.wavelet), self._spreads.shape[-2]
 
+    def offsets(self, shot: int) -> Array:
+        """The distance of each receiver from the source, in m."""
+        return np.linalg.norm(self.receivers[shot] - self.sources[shot], axis=1)
+
     def moved(self, offset: Array, wavelet: Array, dt: float) -> "Survey":
         """The same stations `offset` metres further on, with another source."""
         return Survey(self.sources + offset, self._spreads + offset, wavelet, dt)
 
-    def check_inside(self, shape: tuple[int, ...], spacing: float, free_surface: bool) -> None:
+    def check_inside(
+        self, shape: tuple[int, ...], spacing: float, free_surface: bool, remedy: str = "Move them"
+    ) -> None:
         """Refuse stations that a model of this shape and spacing cannot hold."""
         if len(shape) != self.sources.shape[1]:
             raise InputError(
@@ -70,7 +76,7 @@ class Survey:
             if (low < -slack).any() or (high > extent + slack).any():
                 raise InputError(
                     f"survey.{name}: some lie outside the model. They span {_spans(low, high)}; "
-                    f"the model spans {_spans(0 * extent, extent)}. Move them, or check the "
+                    f"the model spans {_spans(0 * extent, extent)}. {remedy}, or check the "
                     "model's spacing and axis order."
                 )
             if free_surface and low[0] < slack:

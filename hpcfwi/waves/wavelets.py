@@ -64,6 +64,12 @@ def butterworth(frequencies: Array, cutoff: float) -> Array:
     return 1 / np.prod(1j * frequencies[:, None] / cutoff - roots, axis=1)
 
 
+def low_passed(wavelet: Array, dt: float, cutoff: float) -> Array:
+    length = 4 * len(wavelet)
+    spectrum = fft.rfft(wavelet, length) * butterworth(fft.rfftfreq(length, dt), cutoff)
+    return fft.irfft(spectrum)[: len(wavelet)].astype(np.float32)
+
+
 def antialias(traces: Array, every: int) -> Array:
     """Keep the lowest third of the sampling rate of every `every`-th sample; drop above two thirds.
 

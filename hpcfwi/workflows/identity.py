@@ -10,6 +10,7 @@ from hpcfwi import files
 from hpcfwi.errors import InputError
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.workflows.base import Workflow
+from hpcfwi.workflows.editions import as_begun
 
 # These may change at any depth, and so may those in a job class's own `free_keys`.
 _FREE_KEYS = "output", "compute", "budget", "path"
@@ -42,7 +43,7 @@ def _differences(
         yield f"its kind is {summary['kind']}"
     inputs = {*summary["inputs"], *workflow.inputs}
     if folder.has("job.yaml"):
-        earlier = workflow.settings.parse(folder.job(), folder.path("job.yaml"))
+        earlier = as_begun(workflow.settings.parse(folder.job(), folder.path("job.yaml")), folder)
         free = {*_FREE_KEYS, *workflow.job.free_keys}
         for key, before, now in _changes(earlier.model_dump(), workflow.job.model_dump(), free):
             if key not in inputs:

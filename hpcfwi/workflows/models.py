@@ -89,4 +89,8 @@ class StartModel(Model):
         return start
 
     def rows_above(self, depth: float) -> int:
-        return math.ceil(depth / self.spacing - 1e-6)
+        return rows_above(depth, self.spacing)
+
+
+def rows_above(depth: float, spacing: float) -> int:
+    return math.ceil(depth / spacing - 1e-6)

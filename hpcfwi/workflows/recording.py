@@ -1,4 +1,4 @@
-"""Shot gathers with their survey, as a simulate run keeps them."""
+"""Shot gathers with their survey, as a simulate run keeps them or a file of shot records."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,8 @@ import numpy as np
 from hpcfwi import files
 from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
+from hpcfwi.inversion.objective import Gathers
 from hpcfwi.storage.runs import RunFolder
-from hpcfwi.storage.shards import ShardedArray
 from hpcfwi.storage.stores import Store
 from hpcfwi.storage.versions import digest
 from hpcfwi.waves.physics import Physics
@@ -20,19 +20,19 @@ STORE = "gathers.zarr"
 @dataclass(frozen=True)
 class Recording:
     survey: Survey
-    gathers: ShardedArray
+    gathers: Gathers
     digest: str
     physics: Physics
-    step: float  # of the simulation
-    truth: Array
-    spacing: float  # of the truth
+    step: float = 0  # of the simulation; 0 for nature
+    truth: Array | None = None
+    spacing: float | None = None  # of the truth
 
     @classmethod
     def open(cls, url: str) -> "Recording":
         folder = RunFolder(url)
         if not files.exists(folder.path(f"{STORE}/zarr.json")):
             raise InputError(
-                f"observed: {url} holds no gathers. Give the output of a simulate job."
+                f"observed: {url} holds no gathers. Give the output of a simulate job, or SEG-Y."
             )
         store = Store.open(folder.path(STORE), "simulate")
         facts = store.facts

@@ -13,6 +13,7 @@ from hpcfwi.errors import AccuracyWarning, Stopped
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.workflows import footprint
 from hpcfwi.workflows.base import Job, Workflow
+from hpcfwi.workflows.editions import as_begun, edition
 from hpcfwi.workflows.identity import earlier_summary
 from hpcfwi.workflows.record import RunRecord
 
@@ -32,6 +33,7 @@ def run_job(kind: Kind, job: Job, on: Cluster | None = None) -> dict[str, Any]:
             cluster.check_shared(job.output, *workflow.worker_inputs)
             summary: dict[str, Any] = {"kind": job.kind, "output": job.output}
             summary |= {"inputs": workflow.inputs, "budget": workflow.budget}
+            summary |= {"defaults": edition(earlier)}
             summary |= {"choices": _choices(workflow), "warnings": cautions}
             record = RunRecord(folder, summary, earlier.get("seconds", 0))
             record.update(status="running", progress=earlier.get("progress"))
@@ -61,7 +63,7 @@ def _prepare(kind: Kind, job: Job, cluster: Cluster) -> tuple[Workflow[Any], lis
     """The checked workflow, and its warnings about accuracy, which belong in the report too."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
-        workflow = kind(job, cluster)
+        workflow = kind(as_begun(job, RunFolder(job.output)), cluster)
     footprint.check_memory(workflow)
     caught = list({str(item.message): item for item in caught}.values())
     for item in caught:

@@ -1,4 +1,5 @@
-# The inversion. As in the paper, the start is the truth smoothed, under water of known depth.
+# The inversion, with the shipped prior; add prior=runs/marmousi/prior for that of the first two jobs.
+# As in the paper, the start is the truth smoothed, under water of known depth.
 kind: invert
 output: runs/marmousi/inversion
 observed: runs/marmousi/shots
@@ -10,5 +11,4 @@ start:
   smooth: 160
   water: {depth: 28}
 fixed_above: 28
-prior: runs/marmousi/prior
 compute: {workers: 2}

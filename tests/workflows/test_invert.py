@@ -19,20 +19,23 @@ def result(folder):
 
 def test_defaults_recover_the_model(shots, tmp_path):
     job = invert_job(shots, tmp_path)
-    del job["budget"]
+    del job["budget"], job["prior"]
     summary = hpcfwi.run(job)
     scores = summary["scores"]
     assert scores["mae"] == pytest.approx(np.abs(result(tmp_path) - layered()).mean())
-    assert scores["mae"] < 0.6 * scores["start_mae"]
+    assert scores["mae"] < 0.4 * scores["start_mae"]
     assert scores["misfit"] < 0.02 * scores["start_misfit"]
     assert summary == json.loads((tmp_path / "summary.json").read_text())
     assert (summary["shot_gradients"], summary["choices"]["engine"]) == (600, "native")
-    assert len(RunFolder(str(tmp_path)).metrics()) == 150
+    assert len(RunFolder(str(tmp_path)).metrics()) == 300
+    assert summary["warnings"] == []
 
 
-def test_one_two_and_three_workers_give_the_same_bits(shots, prior, ray_cluster, tmp_path):
+@pytest.mark.parametrize("optimiser", ["adam", "lbfgs"])
+def test_one_two_and_three_workers_give_the_same_bits(shots, ray_cluster, tmp_path, optimiser):
     for workers in (1, 2, 3):
-        keys = {"compute": {"workers": workers}, "shots_per_batch": 7, "prior": str(prior)}
+        keys = {"compute": {"workers": workers}, "shots_per_batch": 7, "prior": "builtin"}
+        keys |= {"optimiser": optimiser, "bands": [8, 16], "wavelet": "estimate"}
         summary = hpcfwi.run(invert_job(shots, tmp_path / str(workers), 70, **keys))
         assert summary["choices"]["workers"] == workers
     for name in ("velocity.npy", "metrics.jsonl"):
@@ -68,14 +71,14 @@ def test_a_start_on_another_grid_has_no_truth(shots, tmp_path):
 
 
 def test_a_longer_budget_continues_a_finished_run(shots, tmp_path):
-    first = hpcfwi.run(invert_job(shots, tmp_path, 50))
+    first = hpcfwi.run(invert_job(shots, tmp_path, 49))
     rows = RunFolder(str(tmp_path)).metrics()
     assert first["shot_gradients"] == 48
-    assert hpcfwi.run(invert_job(shots, tmp_path, 50)) == first
+    assert hpcfwi.run(invert_job(shots, tmp_path, 49)) == first
     second = hpcfwi.run(invert_job(shots, tmp_path, 160))
     assert second["shot_gradients"] == 160
     assert second["scores"]["misfit"] < first["scores"]["misfit"]
-    assert RunFolder(str(tmp_path)).metrics()[:12] == rows
+    assert RunFolder(str(tmp_path)).metrics()[:24] == rows
 
 
 def test_a_failure_keeps_the_last_good_model_and_resumes(shots, prior, tmp_path, monkeypatch):
@@ -89,7 +92,7 @@ def test_a_failure_keeps_the_last_good_model_and_resumes(shots, prior, tmp_path,
             hpcfwi.run(job)
     folder = RunFolder(job["output"])
     assert folder.summary()["status"] == "failed"
-    assert 0 < folder.checkpoints().latest().facts["iterations"] < 12
+    assert 0 < folder.checkpoints().latest().facts["iterations"] < 24
     hpcfwi.run(job)
     hpcfwi.run(job | {"output": str(tmp_path / "unbroken")})
     assert np.array_equal(result(tmp_path / "broken"), result(tmp_path / "unbroken"))
@@ -140,6 +143,7 @@ def test_three_dimensions(ray_cluster, tmp_path):
     simulation = simulate_job(tmp_path, survey=survey, physics={"absorbing_cells": 6}, compute=two)
     hpcfwi.run(simulation, ["model.spacing=20"])
     job = invert_job(tmp_path, tmp_path / "fwi", 32, bands=[20], step_size=0.02, compute=two)
+    del job["prior"]  # the default steps aside, being 2-D
     scores = hpcfwi.run(job, ["start.spacing=20"])["scores"]
     change = result(tmp_path / "fwi") - 2000
     assert scores["misfit"] < 0.2 * scores["start_misfit"]

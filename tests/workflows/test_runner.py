@@ -38,7 +38,6 @@ JOBS = sorted((Path(__file__).parents[2] / "jobs").rglob("*.yaml"))
         ("start.crop.x=[0, 99]", "start.crop.x"),
         ("truth=transposed.npy", "truth: has shape (72, 40)"),
         ("observed=km.npy", "holds no gathers"),
-        ("prior=builtin", "ships no weights"),
         ("prior=gone", "holds no trained network"),
         ("bounds.max=2000", "do not hold the start"),
         ("bands=[9, 3]", "low to high"),

@@ -13,7 +13,7 @@ def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
     last = None if done else folder.checkpoints().latest()
     if not done and last is None:
         return
-    start = folder.array("start")
+    start, estimated = folder.array("start"), "band_dt" in choices
     result = last.arrays["velocity"] if last else folder.array("velocity")
     velocities, differences = {"Start": start, "Result": result}, {"Result − start": result - start}
     if "mae" in summary.get("scores", {}) or (not done and folder.has("truth.npy")):
@@ -26,6 +26,8 @@ def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
         "The result is that of the last checkpoint.": not done,
         "The middle y slice is shown.": start.ndim == 3,
     }
+    if "mean_spread" in summary.get("scores", {}):
+        differences["Spread of the ensemble (σ)"] = folder.array("spread")
     caption = " ".join(note for note, holds in notes.items() if holds)
     yield Section("Models", figures.models(velocities, differences, choices["spacing"]), caption)
     if done:
@@ -35,8 +37,14 @@ def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
             "Residual at the start": before - observed,
             "Residual at the end": after - observed,
         }
-        caption = "The middle shot, unfiltered, on one amplitude scale."
-        yield Section("Data", figures.gathers(panels, choices["dt"]), caption)
+        band = "in the last band" if estimated else "unfiltered"
+        caption = f"The middle shot, {band}, on one amplitude scale."
+        yield Section(
+            "Data", figures.gathers(panels, choices.get("band_dt", choices["dt"])), caption
+        )
+    if done and estimated:
+        caption = "One estimate for each shot, within the last band. They should look alike."
+        yield Section("Wavelet", figures.wavelets(folder.array("wavelets"), choices["dt"]), caption)
     if rows := folder.metrics():
         plots = {"relative misfit": ["relative_misfit"]}
         plots |= {"MAE (m/s)": ["mae"]} if "mae" in rows[0] else {}

@@ -1,29 +1,31 @@
 """The keys of `kind: invert`, and the defaults that they take from the data."""
 
-from typing import Annotated, Any
+import math
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from hpcfwi.arrays import Array
+from hpcfwi.diffusion import BUILTIN
 from hpcfwi.errors import InputError
 from hpcfwi.formats.units import FASTEST, SLOWEST
 from hpcfwi.inversion.constraints import Constraints
+from hpcfwi.inversion.misfits import MISFITS
 from hpcfwi.inversion.schedule import default_cutoffs
-from hpcfwi.settings import Count, Location, NotNegative, Number, Positive, Settings
+from hpcfwi.inversion.selection import Mute, Offsets
+from hpcfwi.settings import Count, NotNegative, Number, Positive, Settings, nearest
 from hpcfwi.waves.survey import Survey
 from hpcfwi.waves.wavelets import frequency_at
-from hpcfwi.workflows.models import StartModel, Velocity
+from hpcfwi.workflows.invert.field import Observed
+from hpcfwi.workflows.invert.prior import Diffusion, PriorName
+from hpcfwi.workflows.invert.start import Start
+from hpcfwi.workflows.models import Velocity, rows_above
+from hpcfwi.workflows.surveys import Wavelet
 from hpcfwi.workflows.waves import WaveJob
 
 _PASSES = 60  # over all shots, in the default budget
 _FEWEST_ITERATIONS = 150
 _BELOW_START, _ABOVE_START = 0.7, 1.5
-
-
-def _prior_or_none(value: Any) -> Any:
-    if isinstance(value, str) and value.lower() == "builtin":
-        raise ValueError("this release ships no weights. Give the output of a train job, or none")
-    return None if isinstance(value, str) and value.lower() == "none" else value
 
 
 class Budget(Settings):
@@ -35,15 +37,33 @@ class Bounds(Settings):
     max: Annotated[Number, Field(ge=SLOWEST, le=FASTEST)] | None = None
 
 
-class Diffusion(Settings):
-    start_step: Count = 20
+class Regularisers(Settings):
+    tv: NotNegative = 0
+    smoothing: NotNegative = 0  # m
+
+
+class Source(Wavelet):
+    """A first guess, or with `estimate: false` the wavelet itself."""
+
+    estimate: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_word(cls, value: Any) -> Any:
+        return {} if value == "estimate" else value
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.ricker and self.path) or not (self.ricker or self.path or self.estimate):
+            raise ValueError("give either ricker, in Hz, or the path of an .npy file")
+        return self
 
 
 class InvertJob(WaveJob):
-    observed: Location
-    start: StartModel
+    observed: Observed
+    start: Start
     truth: Velocity | None = None
-    prior: Annotated[Location | None, BeforeValidator(_prior_or_none)] = None
+    prior: PriorName = BUILTIN
     diffusion: Diffusion = Diffusion()
     budget: Budget = Budget()
     bounds: Bounds = Bounds()
@@ -52,6 +72,15 @@ class InvertJob(WaveJob):
     coarse_grids: bool = True
     shots_per_batch: Count | None = None
     step_size: Positive = 0.01
+    optimiser: Literal["adam", "lbfgs"] = "adam"
+    illumination: bool = True
+    regularisation: Regularisers = Regularisers()
+    misfit: str = "l2"
+    time_gain: Annotated[NotNegative, Field(le=4)] = 1
+    offsets: Offsets = Offsets()
+    mute: Mute = Mute()
+    wavelet: Source | None = None  # by default that of a simulate run, or else an estimate
+    ensemble: Annotated[Count, Field(le=100)] = 1
 
     @field_validator("bands")
     @classmethod
@@ -60,16 +89,39 @@ class InvertJob(WaveJob):
             raise ValueError("list the cut-off frequencies from low to high")
         return cutoffs
 
+    @field_validator("misfit")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        if name not in MISFITS:
+            raise ValueError(f"there is no misfit {name!r:.80}. {nearest(name, list(MISFITS))}")
+        return name
+
+    @model_validator(mode="after")
+    def _density_has_a_reader(self) -> Self:
+        if self.prior is None and (self.diffusion.density or self.diffusion.wells):
+            raise ValueError(
+                "diffusion: gives density, which only a prior reads. Remove prior: none"
+            )
+        return self
+
     def batch(self, shots: int) -> int:
         """It never depends on the workers, so neither does the result."""
-        wanted = self.shots_per_batch or 4 * max(1, shots // 48)
-        return min(wanted, shots, self.budget.shot_gradients or shots)
+        budget = self.budget.shot_gradients
+        if self.optimiser == "adam":
+            return min(self.shots_per_batch or 2 * max(1, shots // 24), shots, budget or shots)
+        if (self.shots_per_batch or shots) < shots or (budget or math.inf) < 2 * shots:
+            raise InputError(
+                f"optimiser: lbfgs takes all {shots} shots in each trial. Remove shots_per_batch, "
+                f"and give a budget of at least {2 * shots} shot gradients; or use adam."
+            )
+        return shots
 
     def shot_gradients(self, shots: int) -> int:
-        default = max(_PASSES * shots, _FEWEST_ITERATIONS * self.batch(shots))
-        return self.budget.shot_gradients or default
+        batch = self.batch(shots)
+        fewest = _FEWEST_ITERATIONS * (batch if self.shots_per_batch else max(batch, min(shots, 4)))
+        return self.budget.shot_gradients or max(_PASSES * shots, fewest)
 
-    def cutoffs(self, survey: Survey) -> list[float]:
+    def cutoffs(self, survey: Survey, highest: float = math.inf) -> list[float]:
         lowest = max(
             frequency_at(1e-7, survey.wavelet, survey.dt), 1 / (survey.shape[1] * survey.dt)
         )
@@ -77,9 +129,10 @@ class InvertJob(WaveJob):
             raise InputError(
                 f"bands: the recording holds nothing below {lowest:.2g} Hz. Start higher."
             )
-        return self.bands or default_cutoffs(survey.wavelet, survey.dt)
+        return self.bands or default_cutoffs(survey.wavelet, survey.dt, highest)
 
-    def constraints(self, start: Array) -> Constraints:
+    def constraints(self, start: Array, spacing: float | None = None) -> Constraints:
+        """`spacing` is needed where the job leaves it to the data."""
         slowest, fastest = float(start.min()), float(start.max())
         low = self.bounds.min or max(round(_BELOW_START * slowest), SLOWEST)
         high = self.bounds.max or min(round(_ABOVE_START * fastest), FASTEST)
@@ -88,7 +141,7 @@ class InvertJob(WaveJob):
                 f"bounds: {low:g} to {high:g} m/s do not hold the start model, which spans "
                 f"{slowest:.0f} to {fastest:.0f}. Widen them."
             )
-        rows = self.start.rows_above(self.fixed_above)
+        rows = rows_above(self.fixed_above, spacing or self.start.spacing or math.inf)
         if rows >= len(start):
             raise InputError(
                 f"fixed_above: {self.fixed_above:g} m fixes the whole model. Give a smaller depth."

@@ -1,25 +1,39 @@
 # Full-waveform inversion. Units are SI. Commented keys are chosen from the data when left out.
 kind: invert
 output: runs/fwi                   # a folder, or any fsspec URL; the result is velocity.npy
-observed: runs/shots               # the output of a simulate job
-start:
+observed: runs/shots               # a simulate run, or shot records in SEG-Y or SU
+start:                             # or, with no file: {top: 1500, gradient: 0.6, depth: 2000}
   path: start.npy                  # (z, x) or (z, y, x); unit, order, key, shape, crop as in simulate
   spacing: 10                      # m
   # smooth: 100                    # m: the sigma of a Gaussian applied to the slowness
   # water: {depth: 40, velocity: 1500}
-prior: none                        # or the output of a train job
-# diffusion: {start_step: 20}      # reverse diffusion steps, spread over the run; more is stronger
+  # origin: {x: 0, y: 0, z: 0}     # the first cell, in the coordinates of a SEG-Y file
+# prior: builtin                   # or none, or the output of a train job
+# diffusion:
+#   scheme: auto                   # red or alternating
+#   strength: 1                    # of red: lower it if thin beds are lost
+#   density: {path: rho.npy}       # kg/m3 on the start's grid, NaN where it is unknown
+#   wells: [{path: a.las, x: 400}] # density logs, at m along the model
 # budget: {shot_gradients: 600}    # default: 60 for each shot; raise it to continue a run
+# ensemble: 4                      # so many inversions; writes their mean, and spread.npy
 # fixed_above: 40                  # m: shallower cells never change
 # bounds: {min: 1400, max: 5000}   # default: 0.7 times the start's lowest, 1.5 times its highest
+# wavelet: estimate                # the default for SEG-Y; or {path: w.npy, estimate: false}
+# offsets: {min: 100, max: 3000}   # m
+# mute: {before: {time: 0.1, velocity: 3000}, after: {time: 1.5}}   # time + offset / velocity
+# time_gain: 1                     # samples are weighted by this power of time
+# misfit: l2                       # huber, correlation or envelope
 # bands: [4, 6, 9, 14, 20, 30]     # Hz: low-pass cut-offs, in the order of use
 # coarse_grids: true               # false runs every band on the start's grid
-# shots_per_batch: 4               # also the most workers that can be kept busy
-# step_size: 0.01                  # Adam's step, as a share of the start velocity
+# optimiser: adam                  # or lbfgs, which takes all shots at once
+# shots_per_batch: 2               # also the most workers that can be kept busy
+# step_size: 0.01                  # as a share of the start velocity
+# illumination: true               # divide the gradient by its size nearby
+# regularisation: {tv: 0.01, smoothing: 10}   # a weight; the gradient's smoothing in m
 # truth: true.npy                  # for scores only; default: the simulated model, if on this grid
-# density: {path: rho.npy}         # kg/m3, held fixed
+# density: {path: rho.npy}         # kg/m3, for the waves; held fixed
 # engine: auto                     # native or deepwave
-# physics: {storage: auto}         # or full, subsampled, checkpointed; other keys follow `observed`
+# physics: {storage: auto}         # also free_surface, window, order; a simulate run's are kept
 # compute:
 #   workers: 2                     # default: one for each core or GPU of the allocation
 #   gpus_per_worker: 0.5

@@ -32,6 +32,8 @@ class InvertTrial(Invert):
         super().__init__(job, cluster)
         self._sweep, self._tell = sweep, tell
         shots = self.schedule.shots
+        if job.ensemble > 1:
+            raise InputError("ensemble: a trial is one inversion. Remove it until the sweep ends.")
         if sweep.score == "truth":
             if self.truth is None:
                 raise InputError("truth: the sweep scores on it, and there is none. Give its file.")

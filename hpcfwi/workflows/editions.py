@@ -1,0 +1,42 @@
+"""Defaults that have changed. A run folder keeps those with which it was begun."""
+
+from typing import Any, TypeVar
+
+from hpcfwi.storage.runs import RunFolder
+from hpcfwi.workflows.base import Job
+
+EDITION = 2  # a summary's `defaults`; the first edition wrote none
+
+_FIRST = {
+    "invert": {"prior": None, "diffusion": {"start_step": 20}, "time_gain": 0},
+    "train": {"network": {"name": "denoiser"}},
+}
+
+J = TypeVar("J", bound=Job)
+
+
+def edition(summary: dict[str, Any]) -> int:
+    return summary.get("defaults", 1) if summary else EDITION
+
+
+def as_begun(job: J, folder: RunFolder) -> J:
+    """The job with the folder's defaults for the keys that it leaves out."""
+    summary = folder.summary() if folder.has("summary.json") else {}
+    if edition(summary) == EDITION or summary["kind"] != job.kind:
+        return job
+    values = _with_first(job.model_dump(exclude_unset=True))
+    if job.kind == "invert" and not values.get("shots_per_batch"):
+        values["shots_per_batch"] = summary["choices"]["shots_per_batch"]
+    return job.parse(values)
+
+
+def _with_first(job: dict[str, Any]) -> dict[str, Any]:
+    if job["kind"] == "tune":
+        return job | {"job": _with_first(job["job"])}
+    return job if job.get("transfer") else _filled(job, _FIRST.get(job["kind"], {}))
+
+
+def _filled(given: Any, defaults: Any) -> Any:
+    if not (isinstance(given, dict) and isinstance(defaults, dict)):
+        return given
+    return defaults | {key: _filled(value, defaults.get(key)) for key, value in given.items()}

@@ -1,55 +1,106 @@
-"""M1 with the jobs in `jobs/marmousi`: a prior trained from S3, then the inversion and variants.
+"""Marmousi: M1, its faulted part at 4 m, and M2, all of it at 20 m.
 
-Name the rows to run, or none for all. The prior is kept; remove its folder to train it again.
+Name the rows to run, or none for all. A finished row is kept; remove its folder to run it again.
+Only `m1` and `m2` are timed, on two workers. The other rows give the same result on one.
 """
 
-import shutil
+import json
 import sys
+import warnings
 
-from benchmarks.common import CACHE, JOBS, data, isolated, run_job, s3, table
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+import hpcfwi
+from benchmarks.common import CACHE, JOBS, data, isolated, run_job, table
+from hpcfwi.formats.job_files import read_job
 from hpcfwi.storage.runs import RunFolder
+from tests.support import ALONE, rotated, write_shots
 
-PRIOR, SHOTS = CACHE / "m1-prior", CACHE / "m1-shots"
-VARIANTS = {
-    "prior": [f"prior={PRIOR}"],
-    "plain": ["prior=none"],
-    "one-worker": ["prior=none", "compute.workers=1"],
-    "short": ["prior=none", "budget.shot_gradients=160"],
-    "short-model-grid": ["prior=none", "budget.shot_gradients=160", "coarse_grids=false"],
-}
+FOLDER = CACHE / "marmousi"
+ROWS = [f"m{size}{kind}" for size in "12" for kind in ("", "-plain", "-noisy", "-noisy-plain")]
+ROWS += ["m1-density", "m1-foreign"]
 
 
-def train_prior():
-    with s3() as bucket:
-        maps, store = data("openfwi/curvevel-a-train.npz"), f"{bucket}/maps.zarr"
-        run_job(JOBS / "marmousi/1-maps.yaml", f"output={store}", f"models.path={maps}")
-        seconds, peak = run_job(JOBS / "marmousi/2-prior.yaml", f"output={PRIOR}", f"data={store}")
-    summary = RunFolder.open(PRIOR).summary()
-    print(f"prior: {seconds:.0f} s, {peak / 1e9:.2f} GB, {summary['choices']}, {summary['scores']}")
+def m1():
+    shots, job = (read_job(JOBS / f"marmousi/{name}.yaml") for name in ("3-shots", "4-invert"))
+    shots["model"]["path"] = job["start"]["path"] = str(data("models/marmousi.npz"))
+    return shots, job
+
+
+def m2():
+    truth = 1 / gaussian_filter(1 / np.load(data("models/marmousi.npz"))["vp"].astype("f4"), 2)
+    np.save(FOLDER / "m2.npy", truth[::5, ::5])
+    model = {"path": str(FOLDER / "m2.npy"), "spacing": 20}
+    survey = {
+        "sources": {"x": {"first": 100, "step": 200, "count": 46}, "z": 20},
+        "receivers": {"x": {"first": 0, "step": 20, "count": 461}, "z": 20},
+        "wavelet": {"ricker": 7},
+        "dt": 0.004,
+        "samples": 1000,
+    }
+    job = {"kind": "invert", "start": model | {"smooth": 200}, "compute": {"workers": 2}}
+    return {"kind": "simulate", "model": model, "survey": survey}, job
+
+
+def foreign_shots():
+    """M1 as SEG-Y, by Deepwave at 3 m, from a source of another phase, polarity and gain."""
+    path = FOLDER / "foreign.sgy"
+    if not path.exists():
+        truth = np.load(data("models/marmousi.npz"))["vp"][:250, 1000:1600].astype("f4")
+        fine = truth[
+            np.ix_(*(np.rint(np.arange(0, n - 0.6, 0.75)).astype(int) for n in truth.shape))
+        ]
+        wavelet = -250 * rotated(hpcfwi.ricker(25, 375, 0.004), 60)
+        stations = ([(8, x) for x in line] for line in (range(40, 1600, 80), range(0, 2400, 24)))
+        survey = hpcfwi.Survey(*stations, wavelet, 0.004)
+        write_shots(path, hpcfwi.simulate(fine, 3, survey, "deepwave"), survey)
+    return str(path)
+
+
+def job_of(name):
+    size, *kinds = name.split("-")
+    shots, job = m1() if size == "m1" else m2()
+    noise = {"noise": {"snr_db": 10}} if "noisy" in kinds else {}
+    observed = str(FOLDER / f"{size}-shots{'-noisy' * bool(noise)}")
+    hpcfwi.run(shots | noise | {"output": observed, "compute": ALONE})
+    job |= {"observed": observed, "output": str(FOLDER / name)} | (
+        {"compute": ALONE} if kinds else {}
+    )
+    crop = {key: job["start"].get(key) for key in ("path", "crop")}
+    if "plain" in kinds:
+        job["prior"] = "none"
+    if "density" in kinds:
+        job["diffusion"] = {"density": crop | {"key": "rho"}}
+    if "foreign" in kinds:
+        job |= {"observed": foreign_shots(), "truth": crop | {"key": "vp"}}
+    return job
 
 
 def simulate_shots():
-    model = data("models/marmousi.npz")
-    run_job(JOBS / "marmousi/3-shots.yaml", f"output={SHOTS}", f"model.path={model}")
-    return [f"observed={SHOTS}", f"start.path={model}"]
+    """The overrides that point `jobs/marmousi/4-invert.yaml` at its inputs."""
+    job = job_of("m1")
+    return [f"observed={job['observed']}", f"start.path={job['start']['path']}"]
 
 
 def main(names):
-    if "prior" in names and not (PRIOR / "model.json").exists():
-        train_prior()
-    inputs = simulate_shots()
     row = table("Run", "Start MAE", "MAE (m/s)", "SSIM", "Shot gradients", "Time (s)", "Peak (GB)")
     for name in names:
-        output = CACHE / f"m1-inversion-{name}"
-        shutil.rmtree(output, ignore_errors=True)
-        job = JOBS / "marmousi/4-invert.yaml"
-        seconds, peak = run_job(job, f"output={output}", *inputs, *VARIANTS[name])
-        summary = RunFolder.open(output).summary()
+        job, kept = job_of(name), FOLDER / name / "cost.json"
+        if not kept.exists():
+            seconds, peak = run_job(job)
+            kept.write_text(
+                json.dumps(["", ""] if "-" in name else [round(seconds), peak // 1e7 / 100])
+            )
+        summary = RunFolder.open(job["output"]).summary()
         start, mae, ssim = (summary["scores"][key] for key in ("start_mae", "mae", "ssim"))
-        cost = summary["shot_gradients"], f"{seconds:.0f}", f"{peak / 1e9:.2f}"
+        cost = summary["shot_gradients"], *json.loads(kept.read_text())
         row(name, f"{start:.1f}", f"{mae:.1f}", f"{ssim:.3f}", *cost)
 
 
+FOLDER.mkdir(parents=True, exist_ok=True)
+
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     with isolated():
-        main(sys.argv[1:] or list(VARIANTS))
+        main(sys.argv[1:] or ROWS)

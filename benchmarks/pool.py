@@ -42,6 +42,7 @@ def f_job(shots=32):
         "observed": folder / "shots",
         "start": {"path": folder / "start.npy", "spacing": 10},
         "bounds": {"min": 1500, "max": 4500},
+        "prior": "none",
         "budget": {"shot_gradients": 600},
     }
 
@@ -78,8 +79,8 @@ def overhead(cluster, row):
     for name, overrides in {
         "all 32 shots at once, on the model's grid": ["shots_per_batch=32", "coarse_grids=false"],
         "all 32 shots at once, on coarse grids": ["shots_per_batch=32"],
-        "batches of 4, on the model's grid": ["coarse_grids=false"],
-        "batches of 4, on coarse grids (the default)": [],
+        "batches of 4, on the model's grid": ["shots_per_batch=4", "coarse_grids=false"],
+        "batches of 4, on coarse grids": ["shots_per_batch=4"],
     }.items():
         with evaluator(cluster, 2, f_job(), overrides) as (_, pool, invert):
             busy, waited = pool.busy_seconds, 0.0

@@ -79,7 +79,7 @@ def wheel(tmp_path_factory):
 @pytest.fixture(scope="session")
 def inversion(shots, tmp_path_factory):
     """A job whose output holds its unbroken run on one worker."""
-    job = support.invert_job(shots, tmp_path_factory.mktemp("inversion"), 400, prior="none")
+    job = support.invert_job(shots, tmp_path_factory.mktemp("inversion"), 400)
     hpcfwi.run(job)
     return job
 

@@ -4,7 +4,7 @@ from tests import processes, support
 
 
 def test_a_killed_driver_leaves_no_process_and_no_folder(shots, tmp_path):
-    job = support.invert_job(shots, tmp_path, 100_000, prior="none", compute={"workers": 2})
+    job = support.invert_job(shots, tmp_path, 100_000, compute={"workers": 2})
     with processes.Run(job) as run:
         run.wait_for(lambda: "shot gradients" in run.log(), pause=0.2)
         family = run.family()

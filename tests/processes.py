@@ -12,6 +12,7 @@ import psutil
 from tests.support import COMMAND, wait_until, write_job
 
 HANG_SECONDS = 300
+FAIR_WORKERS = {"RAY_worker_niceness": "0"}  # on a busy machine, Ray's daemons would starve them
 
 
 class Run(contextlib.ExitStack):
@@ -24,7 +25,8 @@ class Run(contextlib.ExitStack):
         self._command = [*COMMAND, "run", write_job(self.scratch / "job.yaml", job)]
         self._log = log or self.scratch / "log"
         own = {"TMPDIR": str(self.scratch), "OMP_NUM_THREADS": "1"}  # a killed Ray leaves files
-        self._environment = os.environ | own | dict(environment)
+        self._environment = os.environ | own | FAIR_WORKERS | dict(environment)
+        self._log.touch()
         self.start()
         self.callback(lambda: (send(self.family()), self.driver.wait()))
 

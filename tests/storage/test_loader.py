@@ -64,3 +64,13 @@ def test_shards_are_fetched_ahead_but_not_far(array, monkeypatch):
 def test_more_ranks_than_samples_in_a_batch(array):
     batches = list(Loader({"x": array}, range(6), 2, 2, 3).shuffled(0, 0))
     assert [batch.arrays["x"].shape for batch in batches] == [(0, 2)] * 3
+
+
+def test_two_ranks_keep_in_step_on_five_unequal_shards(array):
+    """A rank with a step more than the other would wait for it for ever."""
+    records = range(168, 203)
+    loaders = [Loader({"x": array}, records, 3, rank, 2) for rank in range(2)]
+    assert sorted(np.bincount(np.array(records) // 10)[16:]) == [2, 3, 10, 10, 10]
+    assert [len(list(loader.shuffled(0, 0))) for loader in loaders] == [11, 11]
+    seen = [x for loader in loaders for batch in loader.in_order() for x in batch.arrays["x"][:, 0]]
+    assert seen == list(records)

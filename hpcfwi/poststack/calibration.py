@@ -52,13 +52,17 @@ class Calibration:
         """The one that does best on blind wells, if there are any."""
         physics = self.physics()
         if not folds:
-            return (physics.noise / _USUAL_DEPARTURE) ** 2
+            return usual_damping(physics.noise)
         dampings = _DAMPINGS * np.square(physics.wavelet.values).sum()
         errors = np.zeros(len(dampings))
         for held in (folds[k] for k in spread(len(folds), _WELLS_FOR_DAMPING)):
             misses = self.baseline(held, dampings.tolist()) - self.wells.logs[list(held)]
             errors += np.nansum(misses**2, axis=(1, 2))
         return float(dampings[errors.argmin()])
+
+
+def usual_damping(noise: float) -> float:
+    return (noise / _USUAL_DEPARTURE) ** 2
 
 
 def spread(count: int, most: int) -> list[int]:

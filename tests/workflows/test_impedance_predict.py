@@ -89,10 +89,10 @@ def test_wells_are_known_by_their_traces_and_not_by_their_numbers(guided, tmp_pa
     traces = np.load(guided / "seismic.npy")
     np.save(tmp_path / "turned.npy", traces[:10:-1])
     np.save(tmp_path / "other.npy", seismic_of(beds(seed=3)))
-    with pytest.warns(AccuracyWarning, match="3 of the model's 4 wells"):
+    with pytest.warns(AccuracyWarning, match="3 of the model's 4 well"):
         hpcfwi.run(predict_job(guided / "run", tmp_path / "turned.npy", tmp_path / "a"))
     assert error(np.load(tmp_path / "a/impedance.npy"), beds()[:10:-1]) < 0.03
-    with pytest.warns(AccuracyWarning, match="0 of the model's 4 wells"):
+    with pytest.warns(AccuracyWarning, match="0 of the model's 4 well"):
         hpcfwi.plan(predict_job(guided / "run", tmp_path / "other.npy", tmp_path / "b"))
 
 
@@ -128,12 +128,24 @@ def test_a_killed_job_redoes_only_missing_and_damaged_blocks(trace_network, tmp_
     np.testing.assert_array_equal(*results)
 
 
-def test_two_workers_give_what_one_does(trace_network, tmp_path, ray_cluster):
+def test_two_workers_give_what_one_does(guided, trace_network, tmp_path, ray_cluster):
     for workers in (1, 2):
         source, compute = trace_network / "seismic.npy", {"workers": workers}
         job = predict_job(trace_network / "run", source, tmp_path / str(workers), compute=compute)
         assert hpcfwi.run(job)["choices"]["workers"] == workers
     np.testing.assert_array_equal(*(np.load(tmp_path / f"{k}/impedance.npy") for k in "12"))
+    shared = hpcfwi.run(guided / "run/job.yaml", [f"output={tmp_path}/3", "compute.workers=2"])
+    assert shared["choices"]["workers"] == 2
+    assert shared["scores"] == pytest.approx(hpcfwi.run(guided / "run/job.yaml")["scores"])
+
+
+def test_noise_that_the_training_lacked_is_not_blown_up(tmp_path):
+    weights = {"vertical": 0.3, "lateral": 0.3, "damping": 1e-4}
+    hpcfwi.run(labelled_job(tmp_path, beds(), [2, 24, 45], weights=weights))
+    np.save(tmp_path / "noisy.npy", seismic_of(beds(), snr_db=10))
+    with pytest.warns(AccuracyWarning, match="taken as noise"):
+        hpcfwi.run(predict_job(tmp_path / "run", tmp_path / "noisy.npy", tmp_path / "out"))
+    assert error(np.load(tmp_path / "out/impedance.npy"), beds()) < 0.08
 
 
 def test_input_that_differs_from_the_models_gets_a_message(model, tmp_path):

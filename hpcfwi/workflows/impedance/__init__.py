@@ -13,7 +13,7 @@ _OWN_KEYS = {"window", "format", "interval", "start", "header_bytes"}  # of a pr
 def home_of(job: Mapping[str, Any]) -> str | None:
     """The workflow of an impedance job, or None for any other."""
     if job["kind"] == "train" and isinstance(job.get("data"), Mapping):
-        has_network = job.get("network") or job.get("transfer")
+        has_network = any(job.get(key) is not None for key in ("network", "transfer"))
         return "impedance." + ("network:TrainNetwork" if has_network else "guided:TrainGuided")
     if job["kind"] == "predict" and _predicts_impedance(job):
         return "impedance.predict:PredictImpedance"

@@ -5,15 +5,18 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+from scipy import signal
 
 from hpcfwi.arrays import Array
 from hpcfwi.errors import AccuracyWarning, InputError
+from hpcfwi.poststack.calibration import usual_damping
 from hpcfwi.poststack.convolution import reframed
 from hpcfwi.poststack.cube import Cube
 from hpcfwi.poststack.ties import Ties
 from hpcfwi.workflows.impedance.job import PredictImpedanceJob
 
 _DOUBTFUL_SCALE, _ANOTHER_SCALE = 1.5, 4
+_BANDS, _LOUDER = 8, 20  # the second in power, and above what the scale check lets pass
 
 
 def fitting_cube(job: PredictImpedanceJob, ties: Ties) -> tuple[Cube, Array]:
@@ -26,7 +29,8 @@ def fitting_cube(job: PredictImpedanceJob, ties: Ties) -> tuple[Cube, Array]:
         )
     learnt = ties.times[0], ties.times[-1]
     window = job.window or (learnt if ties.is_windowed else None)
-    cube = replace(cube.within(window, "window"), gain=job.input.gain or 1)
+    key = "window" if job.window else "window, which is by default the model's"
+    cube = replace(cube.within(window, key), gain=job.input.gain or 1)
     power = reframed(ties.power, ties.offset(cube), cube.samples, np.nan)
     times = (
         f"{subject} is predicted from {cube.start:g} to {cube.times[-1]:g} s, and the model learnt "
@@ -54,11 +58,35 @@ def _check_scale(ratio: float, gain: float | None, subject: str) -> None:
         _warn(f"{text}, unless the difference is real.")
 
 
+def with_its_noise(ties: Ties, cube: Cube, sample: Array) -> Ties:
+    """An inversion that expects clean traces would blow up a band that is far louder here."""
+    shared = reframed(np.ones(len(ties.power), bool), ties.offset(cube), cube.samples)
+    if not len(sample) or shared.sum() < 4 * _BANDS:
+        return ties
+    known = reframed(ties.wells.traces, ties.offset(cube), cube.samples)
+    here, there = (_band_powers(traces[:, shared]) for traces in (sample, known))
+    noise = math.sqrt((here - there)[here > _LOUDER * there].max(initial=0))
+    if noise <= ties.physics.noise:
+        return ties
+    _warn(
+        "input: has far more energy at some frequencies than the traces that the model learnt "
+        "from. That is taken as noise, and the blind scores do not hold. Train on this survey."
+    )
+    damping = max(ties.damping, usual_damping(noise))
+    return replace(ties, physics=ties.physics._replace(noise=noise), damping=damping)
+
+
+def _band_powers(traces: Array) -> Array:
+    """For each band, the variance of the white noise that has as much there."""
+    power = signal.periodogram(traces.astype(float), window="hann")[1].mean(axis=0) / 2
+    return np.array([band.mean() for band in np.array_split(power, _BANDS)])
+
+
 def warn_of_missing_wells(found: int, ties: Ties) -> None:
     if found < len(ties.wells):
         _warn(
-            f"input: has the traces of {found} of the model's {len(ties.wells)} wells. The others "
-            "give only their mean trend, so the blind scores do not hold here."
+            f"input: has the traces of {found} of the model's {len(ties.wells)} well(s). Those "
+            "that it lacks give only a trend, so the blind scores do not hold here."
         )
 
 

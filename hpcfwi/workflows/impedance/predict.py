@@ -38,8 +38,9 @@ class PredictImpedance(Workflow[PredictImpedanceJob]):
     def __init__(self, job: PredictImpedanceJob, cluster: Cluster) -> None:
         super().__init__(job, cluster)
         self.trained, model = _trained(job.model)
-        self.ties = ties = Ties.load(self.trained.url)
+        ties = Ties.load(self.trained.url)
         self.cube, sample = cube, _ = fit.fitting_cube(job, ties)
+        self.ties = ties = fit.with_its_noise(ties, cube, sample)
         self.wells = ties.wells_in(cube)
         self.method: ByInversion | ByNetwork = ByNetwork(cube, ties, model)
         if "weights" in model.facts:

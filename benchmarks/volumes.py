@@ -23,7 +23,7 @@ from hpcfwi.poststack.convolution import Wavelet, synthetic
 
 FOLDER = common.CACHE / "volumes"
 INLINES, CROSSLINES, SAMPLES, INTERVAL = 100, 500, 1000, 0.004
-NETWORK = {"name": "fcrn", "width": 16}
+NETWORK = {"name": "fcrn", "width": 6}
 
 
 def prepare(sizes):

@@ -115,6 +115,7 @@ def section(
         axes.set(title=title, ylabel="time (s)", xlim=extent[:2], ylim=extent[2:])
         figure.colorbar(image, ax=axes, pad=0.01)
     grid[-1].set_xlabel(label)
+    grid[-1].locator_params("x", integer=True)
     return figure
 
 
@@ -135,6 +136,7 @@ def time_slice(
         if len(wells) <= _MOST_NAMED:
             _name(axes, name, crossline, inline)
     axes.set(xlabel=axes_of[1][0], ylabel=axes_of[0][0])
+    axes.locator_params(integer=True)
     figure.colorbar(image, ax=axes, pad=0.01)
     return figure
 
@@ -153,4 +155,4 @@ def _draw(axes: Axes, values: Array, extent: Any, limits: tuple[float, float]) -
 def _name(axes: Axes, name: str, x: float, y: float) -> None:
     box = {"facecolor": "white", "alpha": 0.7, "pad": 1, "lw": 0}
     style: dict[str, Any] = {"textcoords": "offset points", "fontsize": "x-small", "bbox": box}
-    axes.annotate(name[:24], (x, y), (4, -10), parse_math=False, **style).set_in_layout(False)
+    axes.annotate(name[:24], (x, y), (4, -10), parse_math=False, clip_on=True, **style)

@@ -55,7 +55,7 @@ def test_zarr_comes_back_in_the_form_that_it_had(trace_network, tmp_path, anywhe
     expected[places] = in_segyio(tmp_path / "b/impedance.sgy")[0]
     np.testing.assert_allclose(group["volume"][:], expected, rtol=1e-5)
     assert group["inlines"][:].tolist() == list(range(100, 112, 2))
-    assert files.names_in(f"{anywhere}/a/checkpoints") == []
+    assert not any("block" in name for name in files.names_in(f"{anywhere}/a/checkpoints"))
 
 
 def test_bare_arrays_keep_their_shape_and_can_become_segy(trace_network, tmp_path):

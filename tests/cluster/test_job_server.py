@@ -8,7 +8,7 @@ import requests
 from hpcfwi import files
 from hpcfwi.storage.runs import RunFolder
 from tests import servers, support
-from tests.cluster.results import HOSTILE, ON_REQUEST, check_equal, holding
+from tests.cluster.results import HOSTILE, check_equal, holding
 
 
 def submit(server, job, *more, cwd=None, environment=None):
@@ -50,7 +50,6 @@ def test_an_inversion_on_s3_gets_the_submitters_keys(job_server, s3, inversion, 
     assert not [*tmp_path.rglob("pwned"), *job_server.folder.rglob("pwned")]
 
 
-@ON_REQUEST
 def test_ddp_training_through_plain_ray_job_submit(job_server, training, tmp_path):
     keys = {"output": str(tmp_path / "run"), "compute": {}}
     job = support.write_job(tmp_path / "job.yaml", training | keys)

@@ -27,10 +27,10 @@ from tests.support import ALONE, inverted, prepared
 
 FOLDER = CACHE / "f"
 CONDITIONS = "clean", "noisy", "few shots", "no lows"
-TEST, TRAIN = [("test", k) for k in range(4)], [("train", k) for k in (0, 4, 5)]
+TEST, TRAIN = [("test", k) for k in range(4)], [("train", k) for k in (0, 4)]
 PLAIN = {"prior": "none"}
-SEARCH = {"step_size": [0.006, 0.014], "time_gain": [0, 2], "shots_per_batch": [1, 4]}
-TV_WEIGHTS, PULL_WEIGHTS = (0.003, 0.01, 0.03), (0.03, 0.3, 3)
+SEARCH = {"step_size": [0.006, 0.014], "time_gain": [2], "shots_per_batch": [1]}
+TV_WEIGHTS, PULL_WEIGHTS = (0.01, 0.03, 0.1), (0.03, 0.3, 3)
 WELLS = [16, 48]
 
 

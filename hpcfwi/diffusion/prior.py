@@ -115,9 +115,14 @@ class DiffusionPrior:
 
     @torch.inference_mode()
     def _noise(self, tiles: Array, level: float, inverted: bool) -> Array:
+        gain = np.ones_like(tiles[:, :1, :1, :1])
+        if inverted:
+            gain = units.contrast_gain(tiles[:, :1].std(axis=(2, 3), keepdims=True))
+            tiles[:, :2] *= gain  # not the mask
         noisy, *density = torch.from_numpy(tiles).split(1, dim=1)
         flag = [torch.full((len(tiles),), float(inverted))] if self.is_conditional else []
-        return self.network(noisy, torch.full((len(tiles),), level), *flag, *density)[:, 0].numpy()
+        error = self.network(noisy, torch.full((len(tiles),), level), *flag, *density)
+        return (error.numpy() / gain)[:, 0]
 
 
 def _block_means(values: Array, factor: int) -> Array:

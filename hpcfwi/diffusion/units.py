@@ -15,6 +15,7 @@ from hpcfwi.arrays import Array
 _UNIT = math.log(3) / 2  # 1500 to 4500 m/s becomes −1 to 1
 _CENTRE = 1500 * math.sqrt(3)
 _GARDNER = 310
+_CONTRAST, _MOST_GAIN = 0.4, 5
 
 
 def scaled(velocity: Array) -> Array:
@@ -23,6 +24,15 @@ def scaled(velocity: Array) -> Array:
 
 def unscaled(values: Array) -> Array:
     return _CENTRE * np.exp(_UNIT * values)
+
+
+def contrast_gain(spread: Array) -> Array:
+    """By how much to stretch a patch of this standard deviation before it is restored.
+
+    An inversion's errors are faint where the rock's contrasts are. Left as they are, faint beds
+    would be taken for artefacts.
+    """
+    return _CONTRAST / np.clip(spread, _CONTRAST / _MOST_GAIN, _CONTRAST)
 
 
 def gardner_velocity(density: Array) -> Array:

@@ -10,14 +10,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from hpcfwi.arrays import Array
+from hpcfwi.diffusion import units
 from hpcfwi.inversion.schedule import Step
 
 PERIOD = 4  # iterations of Adam between two corrections
 _PULL = 0.025  # the most of its error that the raw model loses in an iteration
 _MOST_PULLS = 300  # a longer run shares out the pull of this many iterations
-_FLAT = 0.0066  # a relative change between neighbours that counts as none
+_FLAT, _PATCH = 0.012, 64  # a smaller step between cells is none, in a patch of usual contrast
 _RENEWAL = 0.5  # of the running mean
 _LAST_LEVEL = 0.5  # over the first
 
@@ -52,7 +54,9 @@ def _trust(denoised: Array) -> float:
     Between uniform blocks the denoiser tells artefacts from rock. Among fine beds it does not,
     and a firm pull would wear the beds away.
     """
-    logarithm = np.log(denoised)
-    down, across = np.diff(logarithm, axis=0)[:, 1:], np.diff(logarithm, axis=1)[1:]
+    values = units.scaled(denoised)
+    variance = uniform_filter(values * values, _PATCH) - uniform_filter(values, _PATCH) ** 2
+    gain = units.contrast_gain(np.sqrt(np.abs(variance)))[1:, 1:]
+    down, across = gain * np.diff(values, axis=0)[:, 1:], gain * np.diff(values, axis=1)[1:]
     flat = np.exp(-(down * down + across * across) / _FLAT**2).sum() / max(down.size, 1)
     return float(np.clip(4 * flat - 0.6, 0.15, 1))

@@ -93,9 +93,17 @@ class Schedule:
         return chosen
 
 
-def default_cutoffs(wavelet: Array, dt: float, highest: float = math.inf) -> list[float]:
-    """Bands that widen by about half, from the wavelet's lowest usable frequency to its highest."""
+def default_cutoffs(
+    wavelet: Array, dt: float, lowest: float = 0, highest: float = math.inf
+) -> list[float]:
+    """Bands that widen by about half from the wavelet's lowest usable frequency, within limits.
+
+    The last is half as wide again, which lets the whole wavelet through: its faint top places
+    the interfaces.
+    """
     high = min(frequency_at(0.99, wavelet, dt), highest)
-    low = min(max(frequency_at(0.001, wavelet, dt), high / 16, 2 / (len(wavelet) * dt)), high)
-    count = 1 + round(math.log(high / low, _BAND_RATIO))
-    return [float(f"{cutoff:.3g}") for cutoff in np.geomspace(high, low, count)[::-1]]
+    low = max(frequency_at(0.001, wavelet, dt), high / 16, 2 / (len(wavelet) * dt))
+    low = min(max(low, min(lowest, high / 4)), high)
+    cutoffs = np.geomspace(high, low, 1 + round(math.log(high / low, _BAND_RATIO)))[::-1]
+    cutoffs[-1] = min(_BAND_RATIO * high, highest)
+    return [float(f"{cutoff:.3g}") for cutoff in cutoffs]

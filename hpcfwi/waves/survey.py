@@ -55,6 +55,9 @@ class Survey:
         """The distance of each receiver from the source, in m."""
         return np.linalg.norm(self.receivers[shot] - self.sources[shot], axis=1)
 
+    def longest_offset(self) -> float:
+        return max(float(self.offsets(shot).max()) for shot in range(self.shots))
+
     def moved(self, offset: Array, wavelet: Array, dt: float) -> "Survey":
         """The same stations `offset` metres further on, with another source."""
         return Survey(self.sources + offset, self._spreads + offset, wavelet, dt)

@@ -121,7 +121,13 @@ class InvertJob(WaveJob):
         fewest = _FEWEST_ITERATIONS * (batch if self.shots_per_batch else max(batch, min(shots, 4)))
         return self.budget.shot_gradients or max(_PASSES * shots, fewest)
 
-    def cutoffs(self, survey: Survey, highest: float = math.inf) -> list[float]:
+    def cutoffs(
+        self, survey: Survey, velocity: float = 0, highest: float = math.inf
+    ) -> list[float]:
+        """By default no band's wavelength at `velocity` exceeds the longest offset.
+
+        Such a band resolves nothing, and its normalised steps only do harm.
+        """
         lowest = max(
             frequency_at(1e-7, survey.wavelet, survey.dt), 1 / (survey.shape[1] * survey.dt)
         )
@@ -129,7 +135,8 @@ class InvertJob(WaveJob):
             raise InputError(
                 f"bands: the recording holds nothing below {lowest:.2g} Hz. Start higher."
             )
-        return self.bands or default_cutoffs(survey.wavelet, survey.dt, highest)
+        resolving = velocity / (survey.longest_offset() or math.inf)
+        return self.bands or default_cutoffs(survey.wavelet, survey.dt, resolving, highest)
 
     def constraints(self, start: Array, spacing: float | None = None) -> Constraints:
         """`spacing` is needed where the job leaves it to the data."""

@@ -45,8 +45,7 @@ class StartGradient(Settings):
     def build(self, survey: Survey, highest: float | None) -> tuple[Array, float]:
         """The model under a survey, and its spacing. `highest` is the last band's cut-off."""
         far = np.maximum(survey.sources.max(axis=0), survey.receivers.max(axis=(0, 1)))
-        longest = max(survey.offsets(shot).max() for shot in range(survey.shots))
-        far[0] = self.depth or far[0] + longest / 2
+        far[0] = self.depth or far[0] + survey.longest_offset() / 2
         spacing = self.spacing or self._spacing(survey, highest, far)
         rows, *others = (max(math.ceil(length / spacing - 1e-6) + 1, 2) for length in far)
         check_memory("start", (rows := max(rows, _FEWEST_ROWS), *others))

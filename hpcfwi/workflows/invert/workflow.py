@@ -133,14 +133,15 @@ class Invert(Workflow[InvertJob]):
     def _waves(self) -> tuple[Solver, list[Band]]:
         job, spacing, slowest = self.job, self.given.spacing, float(self.start.min())
         survey = simulated = self.recording.survey
+        typical = float(self.start.mean())
         if (
             self.given.estimates_wavelet
         ):  # only bands are simulated, so only they must suit the grid
-            cutoffs = job.cutoffs(survey, slowest / spacing / CELLS_A_WAVELENGTH)
+            cutoffs = job.cutoffs(survey, typical, slowest / spacing / CELLS_A_WAVELENGTH)
             wavelet = low_passed(survey.wavelet, survey.dt, cutoffs[-1])
             simulated = survey.moved(np.zeros(1), wavelet, survey.dt)
         else:
-            cutoffs = job.cutoffs(survey)
+            cutoffs = job.cutoffs(survey, typical)
         solver = job.solver(self.start, spacing, simulated, self.placement)
         top = max(self.constraints.high, solver.top_velocity)
         solver, step = replace(solver, survey=survey, top_velocity=top), self.recording.step
@@ -152,7 +153,7 @@ class Invert(Workflow[InvertJob]):
             self.comparison.kept(gather := read(k), survey, k) * gather for k in range(survey.shots)
         )
         if not any(gather.any() for gather in kept):
-            longest = max(survey.offsets(shot).max() for shot in range(survey.shots))
+            longest = survey.longest_offset()
             raise InputError(
                 f"offsets, mute: leave nothing of the data, whose offsets reach {longest:.0f} m "
                 f"and whose times reach {survey.shape[1] * survey.dt:g} s. Widen them."

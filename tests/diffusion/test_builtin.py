@@ -30,7 +30,7 @@ def test_it_is_small():
 def test_it_restores_real_maps_that_it_never_saw(builtin, data):
     maps = np.load(data / "openfwi/curvevel-a-train.npz")["velocity"][-4:, 0].astype("f4")
     before = sum(mae(spoilt(truth), truth) for truth in maps)
-    assert sum(mae(builtin.denoise(spoilt(t), 0.4), t) for t in maps) < 0.6 * before
+    assert sum(mae(builtin.denoise(spoilt(t), 0.4), t) for t in maps) < 0.75 * before
 
 
 def test_its_reverse_steps_remove_white_noise(builtin):

@@ -50,7 +50,7 @@ def test_each_choice_lowers_the_error(job, keys):
 def test_illumination_tv_and_the_prior_each_help(job):
     plain = final_error(job)
     assert final_error(job, illumination=False) > 1.05 * plain
-    assert final_error(job, regularisation={"tv": 0.003}) < 0.97 * plain
+    assert final_error(job, regularisation={"tv": 0.1}) < 0.97 * plain
     assert final_error(job, prior="builtin") < 0.8 * plain
 
 

@@ -3,11 +3,11 @@
 import contextlib
 import difflib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, Self, get_args
 
 import pydantic
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic_core import ErrorDetails
 
 from hpcfwi import files
@@ -57,6 +57,17 @@ def nearest(word: object, known: list[str]) -> str:
     close = difflib.get_close_matches(str(word).lower(), known, n=1, cutoff=0.5)
     choices = f"Choose from: {', '.join(known)}."
     return f"Did you mean {close[0]}? {choices}" if close else choices
+
+
+def one_of(noun: str, known: Iterable[str]) -> AfterValidator:
+    """For a key that names an entry of a registry."""
+
+    def check(name: str) -> str:
+        if name not in known:
+            raise ValueError(f"there is no {noun} {name!r:.80}. {nearest(name, list(known))}")
+        return name
+
+    return AfterValidator(check)
 
 
 def _explain(root: type[Settings], error: ErrorDetails) -> str:

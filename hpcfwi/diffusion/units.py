@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfwi.arrays import Array
+from hpcfwi.geology.rocks import GARDNER
 
 _UNIT = math.log(3) / 2  # 1500 to 4500 m/s becomes −1 to 1
 _CENTRE = 1500 * math.sqrt(3)
-_GARDNER = 310
 _CONTRAST, _MOST_GAIN = 0.4, 5
 
 
@@ -37,7 +37,7 @@ def contrast_gain(spread: Array) -> Array:
 
 def gardner_velocity(density: Array) -> Array:
     """The velocity at which Gardner's law, ρ = 310 v^¼, gives `density`."""
-    return (density / _GARDNER) ** 4
+    return (density / GARDNER) ** 4
 
 
 class Scale(NamedTuple):

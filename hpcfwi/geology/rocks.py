@@ -8,6 +8,7 @@ from hpcfwi.arrays import Array
 
 Shape: TypeAlias = tuple[int, int]
 
+GARDNER = 310  # in ρ = 310 v^¼
 SCATTER = 0.04  # of log density about Gardner's law
 SALT_DENSITY = 2160.0
 WATER_VELOCITY, WATER_DENSITY = 1500.0, 1025.0
@@ -25,7 +26,7 @@ class Geology(NamedTuple):
 
 def gardner(velocity: Array) -> Array:
     """The density of Gardner's law, ρ = 310 v^¼."""
-    return 310 * np.sqrt(np.sqrt(velocity))
+    return GARDNER * np.sqrt(np.sqrt(velocity))
 
 
 def sediment(velocity: Array, deviation: Array) -> Geology:

@@ -27,12 +27,7 @@ class NoisePrediction:
     criterion = "loss"
 
     def facts(self) -> dict[str, Any]:
-        return {
-            "task": "prior",
-            "patch": PATCH,
-            "diffusion_steps": self.schedule.steps,
-            "velocity_range": [self.low, self.high],
-        }
+        return _facts(self.schedule, velocity_range=[self.low, self.high])
 
     def example(
         self, sample: dict[str, Array], random: np.random.Generator, stage: Stage | None
@@ -64,13 +59,8 @@ class ErrorPrediction:
     criterion = "loss"
 
     def facts(self) -> dict[str, Any]:
-        return {
-            "task": "prior",
-            "patch": PATCH,
-            "diffusion_steps": self.schedule.steps,
-            "white_share": self.white_share,
-            "reads_density": "density" in self.arrays,
-        }
+        reads_density = "density" in self.arrays
+        return _facts(self.schedule, white_share=self.white_share, reads_density=reads_density)
 
     def example(
         self, sample: dict[str, Array], random: np.random.Generator, stage: Stage | None
@@ -98,6 +88,10 @@ class ErrorPrediction:
         squared, inverted = (network(*given) - error).square(), given[2]
         white, other = (e.mean(dim=(1, 2, 3)) for e in (squared, (squared + 1e-4).sqrt()))
         return {"loss": torch.lerp(white, other, inverted)}
+
+
+def _facts(schedule: Schedule, **own: Any) -> dict[str, Any]:
+    return {"task": "prior", "patch": PATCH, "diffusion_steps": schedule.steps} | own
 
 
 def _patch(maps: Array, random: np.random.Generator) -> Array:

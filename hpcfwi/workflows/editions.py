@@ -1,9 +1,9 @@
 """Defaults that have changed. A run folder keeps those with which it was begun."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 from hpcfwi.storage.runs import RunFolder
-from hpcfwi.workflows.base import Job
+from hpcfwi.workflows.base import J
 
 EDITION = 2  # a summary's `defaults`; the first edition wrote none
 
@@ -11,8 +11,6 @@ _FIRST = {
     "invert": {"prior": None, "diffusion": {"start_step": 20}, "time_gain": 0},
     "train": {"network": {"name": "denoiser"}},
 }
-
-J = TypeVar("J", bound=Job)
 
 
 def edition(summary: dict[str, Any]) -> int:

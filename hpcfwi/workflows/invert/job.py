@@ -13,7 +13,7 @@ from hpcfwi.inversion.constraints import Constraints
 from hpcfwi.inversion.misfits import MISFITS
 from hpcfwi.inversion.schedule import default_cutoffs
 from hpcfwi.inversion.selection import Mute, Offsets
-from hpcfwi.settings import Count, NotNegative, Number, Positive, Settings, nearest
+from hpcfwi.settings import Count, NotNegative, Number, Positive, Settings, one_of
 from hpcfwi.waves.survey import Survey
 from hpcfwi.waves.wavelets import frequency_at
 from hpcfwi.workflows.invert.field import Observed
@@ -75,7 +75,7 @@ class InvertJob(WaveJob):
     optimiser: Literal["adam", "lbfgs"] = "adam"
     illumination: bool = True
     regularisation: Regularisers = Regularisers()
-    misfit: str = "l2"
+    misfit: Annotated[str, one_of("misfit", MISFITS)] = "l2"
     time_gain: Annotated[NotNegative, Field(le=4)] = 1
     offsets: Offsets = Offsets()
     mute: Mute = Mute()
@@ -88,13 +88,6 @@ class InvertJob(WaveJob):
         if cutoffs and cutoffs != sorted(cutoffs):
             raise ValueError("list the cut-off frequencies from low to high")
         return cutoffs
-
-    @field_validator("misfit")
-    @classmethod
-    def _is_known(cls, name: str) -> str:
-        if name not in MISFITS:
-            raise ValueError(f"there is no misfit {name!r:.80}. {nearest(name, list(MISFITS))}")
-        return name
 
     @model_validator(mode="after")
     def _density_has_a_reader(self) -> Self:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, JsonValue, field_validator, model_validator
 
-from hpcfwi.settings import Count, Location, NotNegative, Positive, Settings, as_number, nearest
+from hpcfwi.settings import Count, Location, NotNegative, Positive, Settings, as_number, one_of
 from hpcfwi.training.curriculum import Curriculum, Decibels
 from hpcfwi.training.losses import LOSSES
 from hpcfwi.training.recipe import Recipe
@@ -35,15 +35,8 @@ class Network(_FromName):
 
 
 class Loss(_FromName):
-    name: str = "l1"
+    name: Annotated[str, one_of("loss", LOSSES)] = "l1"
     contour_weight: NotNegative = 0.1  # for networks with a contour decoder
-
-    @field_validator("name")
-    @classmethod
-    def _is_known(cls, name: str) -> str:
-        if name not in LOSSES:
-            raise ValueError(f"there is no loss {name!r:.80}. {nearest(name, list(LOSSES))}")
-        return name
 
 
 class Noise(Settings):

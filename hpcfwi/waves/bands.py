@@ -18,7 +18,7 @@ from hpcfwi.waves.wavelets import butterworth, frequency_at
 _ORDER = 8
 _CELLS_A_WAVELENGTH = 4  # at the band's top; the stencil then errs by 0.3 %, the stations by 0.1 %
 _LEAST_FACTOR = 1.5  # below it, the wider stencil eats what the coarser grid saves
-_FEWEST_CELLS = 16
+_FEWEST_CELLS = 48  # a smaller grid saves only seconds, and its edges cost accuracy
 _FEWEST_ABSORBING_CELLS = 8
 _NEAR_FIELD_CELLS = 3
 _STEPS_A_PERIOD = 10  # at the band's top

@@ -9,6 +9,7 @@ import numpy as np
 from hpcfwi.arrays import Array
 from hpcfwi.errors import RunError
 from hpcfwi.inversion.constraints import Constraints
+from hpcfwi.inversion.doubt import Doubt
 from hpcfwi.inversion.objective import Evaluation
 from hpcfwi.inversion.red import Red
 from hpcfwi.inversion.regularisation import Regularisation
@@ -49,6 +50,7 @@ class Inversion:
     prior: Prior | None = None
     red: Red | None = None
     regularisation: Regularisation = field(default_factory=Regularisation)
+    doubt: Doubt | None = None
 
     def run(self, state: State, schedule: Schedule) -> Iterator[tuple[State, Step, float]]:
         """After each iteration: the new state, the step, and the relative misfit before it."""
@@ -57,17 +59,20 @@ class Inversion:
             if step.band != state.band:
                 moments = self.optimiser.fresh()
             evaluation = self.objective(velocity, step.shots, step.band)
-            misfit, gradient = self.regularisation.apply(
-                velocity, evaluation.relative_misfit, evaluation.relative_gradient
-            )
+            misfit, gradient = evaluation.relative_misfit, evaluation.relative_gradient
+            if self.doubt:
+                misfit, gradient = self.doubt.regularised(velocity, misfit, gradient, step.band)
+            misfit, gradient = self.regularisation.apply(velocity, misfit, gradient)
             gradient = _finite(self.constraints.free_part(gradient), "gradient", step)
             velocity, moments = self.optimiser.advance(velocity, misfit, gradient, moments, step)
-            velocity, error = self._corrected(self.constraints.apply(velocity), error, step)
+            velocity, error = self._corrected(
+                self.constraints.apply(velocity), error, step, evaluation.relative_misfit
+            )
             state = State(velocity, moments, step.iteration + 1, step.band, error)
             yield state, step, evaluation.relative_misfit
 
     def _corrected(
-        self, velocity: Array, error: Array | None, step: Step
+        self, velocity: Array, error: Array | None, step: Step, misfit: float
     ) -> tuple[Array, Array | None]:
         limits = self.constraints
         if self.prior:
@@ -75,8 +80,9 @@ class Inversion:
                 denoised = self.prior.step(velocity, t, limits.low, limits.high)
                 velocity = limits.apply(_finite(denoised, "prior", step))
         if self.red and step.closes:
+            doubt = self.doubt.size(misfit, step.band) if self.doubt else 0
             denoised, error = self.red.correct(
-                velocity, 0 * velocity if error is None else error, step
+                velocity, 0 * velocity if error is None else error, step, doubt
             )
             velocity = limits.apply(_finite(denoised, "prior", step))
             error = limits.free_part(error)

@@ -40,6 +40,7 @@ class Bounds(Settings):
 class Regularisers(Settings):
     tv: NotNegative = 0
     smoothing: NotNegative = 0  # m
+    adaptive: bool | None = None  # by default, with a prior
 
 
 class Source(Wavelet):

@@ -16,6 +16,7 @@ from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.inversion import red
 from hpcfwi.inversion.adam import Adam
 from hpcfwi.inversion.comparison import Comparison
+from hpcfwi.inversion.doubt import Doubt
 from hpcfwi.inversion.ensemble import perturbed
 from hpcfwi.inversion.lbfgs import ROUND, Lbfgs
 from hpcfwi.inversion.loop import Inversion, Optimiser, State
@@ -128,7 +129,13 @@ class Invert(Workflow[InvertJob]):
             Regularisation(
                 keys.tv, min(keys.smoothing / self.given.spacing, max(self.start.shape))
             ),
+            self._doubt() if keys.adaptive or (keys.adaptive is None and prior) else None,
         )
+
+    def _doubt(self) -> Doubt:
+        survey = self.recording.survey
+        seconds = math.prod(survey.shape) * survey.dt
+        return Doubt.of(self.start.size, seconds, [band.cutoff for band in self.bands])
 
     def _waves(self) -> tuple[Solver, list[Band]]:
         job, spacing, slowest = self.job, self.given.spacing, float(self.start.min())

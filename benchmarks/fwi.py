@@ -22,6 +22,7 @@ from benchmarks.common import CACHE, data, isolated, table
 from hpcfwi import metrics
 from hpcfwi.diffusion.prior import DiffusionPrior
 from hpcfwi.diffusion.units import gardner_velocity
+from hpcfwi.inversion.adam import Adam
 from hpcfwi.inversion.regularisation import Regularisation
 from tests.support import ALONE, inverted, prepared
 
@@ -29,8 +30,8 @@ FOLDER = CACHE / "f"
 CONDITIONS = "clean", "noisy", "few shots", "no lows"
 TEST, TRAIN = [("test", k) for k in range(4)], [("train", k) for k in (0, 4)]
 PLAIN = {"prior": "none"}
-SEARCH = {"step_size": [0.006, 0.014], "time_gain": [2], "shots_per_batch": [1]}
-TV_WEIGHTS, PULL_WEIGHTS = (0.01, 0.03, 0.1), (0.03, 0.3, 3)
+SEARCH = {"cellwise": [True], "step_size": [0.006, 0.016], "time_gain": [2], "shots_per_batch": [1]}
+TV_WEIGHTS, PULL_WEIGHTS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1), (0.01, 0.03, 0.1, 0.3, 1, 3)
 WELLS = [16, 48]
 
 
@@ -108,7 +109,11 @@ def result(sample, condition, keys, density=None, pull=None):
         if density and pull is None:
             np.save(FOLDER / "density.npy", density_of(sample, density))
             job["diffusion"] = {"density": str(FOLDER / "density.npy")}
-        invert = prepared(job)
+        cellwise, invert = job.pop("cellwise", False), prepared(job)
+        if cellwise:  # the textbook's Adam, which divides each cell by its own history alone
+            changes["optimiser"] = Adam(
+                invert.job.step_size * invert.start, [0] * len(invert.bands)
+            )
         if pull is not None:
             target = gardner_velocity(density_of(sample, density)).clip(1500, 4500)
             changes["regularisation"] = Pulled(target=target, weight=pull)
@@ -137,7 +142,18 @@ def tuned(condition):
     plain = best_plain()
     if condition == "noisy":
         plain = best([plain, plain | {"time_gain": 0.5}], condition)
-    return plain, best([plain | {"regularisation": {"tv": w}} for w in TV_WEIGHTS], condition)
+    candidates = [plain | {"regularisation": {"tv": weight}} for weight in TV_WEIGHTS]
+    return plain, downhill(candidates, lambda keys: score(TRAIN, condition, keys)[0])
+
+
+def downhill(candidates, error):
+    """From the middle of a row, on to the one that both its neighbours lose to."""
+    here = len(candidates) // 2
+    while True:
+        near = range(max(here - 1, 0), min(here + 2, len(candidates)))
+        if (lowest := min(near, key=lambda k: error(candidates[k]))) == here:
+            return candidates[here]
+        here = lowest
 
 
 def best(candidates, condition):
@@ -167,7 +183,7 @@ def density():
     row("none", *(shown(score(TEST, "clean", keys)) for keys in ({}, plain)))
     for kind in ("wells", "noisy", "oracle"):
         weights = PULL_WEIGHTS[-1:] if kind == "oracle" else PULL_WEIGHTS
-        pull = min(weights, key=lambda w: score(TRAIN[:1], "clean", plain, kind, w)[0])
+        pull = downhill(weights, lambda w, kind=kind: score(TRAIN[:1], "clean", plain, kind, w)[0])
         found = score(TEST, "clean", {}, kind), score(TEST, "clean", plain, kind, pull)
         row(kind, shown(found[0]), f"{shown(found[1])}, at weight {pull}")
 

@@ -22,7 +22,7 @@ from hpcfwi.poststack.operator import least_squares
 
 RUNS = common.CACHE / "impedance"
 INTERVAL, FREQUENCY = 0.003, 30
-EQUAL_EPOCHS, LONG_EPOCHS, TRANSFER_EPOCHS = 20, 200, 30
+EQUAL_EPOCHS, LONG_EPOCHS, TRANSFER_EPOCHS = 50, 200, 30
 NETWORKS = {
     "`transcnn`": {"network": "transcnn"},
     "`transcnn`, single task": {"network": "transcnn", "interval_task": {"weight": 0}},

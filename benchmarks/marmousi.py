@@ -19,7 +19,7 @@ from tests.support import ALONE, rotated, write_shots
 
 FOLDER = CACHE / "marmousi"
 ROWS = ["m1", "m1-plain", "m1-noisy", "m1-noisy-plain", "m1-density", "m1-foreign"]
-ROWS += ["m2", "m2-plain", "m2-noisy-short", "m2-noisy-short-plain"]
+ROWS += ["m2", "m2-plain", "m2-noisy", "m2-noisy-plain"]
 
 
 def m1():
@@ -70,8 +70,6 @@ def job_of(name):
     crop = {key: job["start"].get(key) for key in ("path", "crop")}
     if "plain" in kinds:
         job["prior"] = "none"
-    if "short" in kinds:
-        job["budget"] = {"shot_gradients": 690}
     if "density" in kinds:
         job["diffusion"] = {"density": crop | {"key": "rho"}}
     if "foreign" in kinds:

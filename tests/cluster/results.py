@@ -1,6 +1,5 @@
 """What must hold of a run that went through a scheduler."""
 
-import os
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,6 @@ from safetensors.numpy import load
 from hpcfwi import files
 from hpcfwi.storage.runs import RunFolder
 
-ON_REQUEST = pytest.mark.skipif("HPCFWI_SLOW" not in os.environ, reason="set HPCFWI_SLOW=1")
 HOSTILE = "a b'c\"d$(touch pwned)`touch pwned`;\n#SBATCH --hold\n<script>é"
 
 

@@ -15,7 +15,6 @@ import pytest
 import requests
 
 from tests import servers, support
-from tests.cluster.results import ON_REQUEST
 from tests.processes import Run, send
 
 DASHBOARDS = Path(__file__).parents[2] / "dashboards"
@@ -127,7 +126,6 @@ def test_sweeps(shots, watch):
     watch("sweeps", job | {"search": search, "trials": 500, "early_stopping": False}, 1)
 
 
-@ON_REQUEST
 def test_a_token_that_prometheus_cannot_know_is_refused(shots, tmp_path):
     job = support.simulate_job(shots, output=str(tmp_path / "run"))
     path = support.write_job(tmp_path / "job.yaml", job)

@@ -7,12 +7,10 @@ import sys
 import pytest
 
 from benchmarks.faults import case, jobs, strikes
-from tests.cluster.results import ON_REQUEST
 
 FEW = "invert:driver", "invert:upload", "invert:disk"
 
 
-@ON_REQUEST
 @pytest.mark.timeout(900)
 def test_a_job_outlives_faults(tmp_path):
     command = [sys.executable, "-m", "benchmarks.faults", *FEW, "--folder", tmp_path]
@@ -20,7 +18,6 @@ def test_a_job_outlives_faults(tmp_path):
     assert "3 of 3 faults passed" in result.stdout, result.stderr
 
 
-@ON_REQUEST
 def test_a_lost_shard_is_noticed(tmp_path):
     def strike(struck):
         strikes.FAULTS["sigterm"].strike(struck)

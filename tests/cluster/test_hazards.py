@@ -12,7 +12,6 @@ from benchmarks.faults.nodes import Nodes
 from benchmarks.faults.places import Bucket
 from hpcfwi.storage.runs import RunFolder
 from tests import support
-from tests.cluster.results import ON_REQUEST
 from tests.processes import Run, send, wait_until_gone
 
 TWO = {"workers": 2}
@@ -53,7 +52,6 @@ def test_an_allocation_of_one_core_is_all_that_is_used(shots, tmp_path):
     apart(use_one_core, job, SLURM_CPUS_PER_TASK="1", OMP_NUM_THREADS="")
 
 
-@ON_REQUEST
 def test_a_sweep_that_stops_trials_early_ends_although_its_neighbour_is_killed(shots, tmp_path):
     def ports_and_folder(run):
         raylet = next(process for process in run.driver.children() if process.name() == "raylet")
@@ -77,7 +75,6 @@ def test_a_sweep_that_stops_trials_early_ends_although_its_neighbour_is_killed(s
     assert {row["status"] for row in RunFolder(f"{tmp_path}/sweep").metrics()} == {"done", "pruned"}
 
 
-@ON_REQUEST
 def test_a_shard_on_s3_has_one_writer_among_two_workers_and_two_commands(s3_server, tmp_path):
     with Bucket(s3_server) as bucket:
         job = {"kind": "dataset", "output": bucket.url, "compute": TWO}
@@ -125,6 +122,5 @@ def refuse_and_give_up(shots, folder):
         assert (driver.returncode, b"has lost nodes" in errors) == (1, True), errors
 
 
-@ON_REQUEST
 def test_an_output_that_nodes_cannot_see_is_refused_and_lost_nodes_end_the_wait(shots, tmp_path):
     apart(refuse_and_give_up, str(shots), str(tmp_path))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hpcfwi.storage.runs import RunFolder
 from tests import processes, servers, support
-from tests.cluster.results import HOSTILE, ON_REQUEST, check_equal, holding
+from tests.cluster.results import HOSTILE, check_equal, holding
 from tests.cluster.slurm import ADDRESSES
 
 SCRIPTS = Path(__file__).parents[2] / "slurm"
@@ -108,7 +108,6 @@ def test_the_time_limit_requeues_a_job_and_scancel_does_not(slurm, inversion, tm
     assert run.checkpoints().latest().facts["iterations"] > saved["iterations"] > 0
 
 
-@ON_REQUEST
 def test_a_sweep_runs_on_two_nodes(slurm, shots, tmp_path):
     sweep = {"kind": "tune", "output": "sweep", "search": {"step_size": [0.005, 0.01]}}
     sweep |= {"job": support.invert_job(shots, "trial", 20), "early_stopping": False}

@@ -47,7 +47,8 @@ def prior_seconds(schedule: Schedule, prior: ChosenPrior, model: Array) -> float
     for _ in range(2):  # the first call prepares the kernels
         start = time.perf_counter()
         prior.model.denoise(model, 0.1)
-    calls = math.ceil(schedule.last / schedule.period) if prior.red else schedule.diffusion_steps
+    rounds = math.ceil(schedule.last / schedule.period) + 2  # the result is denoised twice more
+    calls = rounds if prior.red else schedule.diffusion_steps
     return calls * (time.perf_counter() - start)
 
 

@@ -30,6 +30,7 @@ start:                             # or, with no file: {top: 1500, gradient: 0.6
 # step_size: 0.01                  # as a share of the start velocity
 # illumination: true               # divide the gradient by its size nearby
 # regularisation: {tv: 0.01, smoothing: 10}   # a weight; the gradient's smoothing in m
+#                                  # adaptive: a TV that follows the noise; on with a prior
 # truth: true.npy                  # for scores only; default: the simulated model, if on this grid
 # density: {path: rho.npy}         # kg/m3, for the waves; held fixed
 # engine: auto                     # native or deepwave

@@ -1,6 +1,6 @@
 """Protocol N: the velocity networks on CurveVel-A, scaled down to CPUs.
 
-python -m benchmarks.networks [compare] [best]
+python -m benchmarks.networks [compare] [budget]
 
 Stores and runs are kept under HPCFWI_CACHE, so the same command resumes.
 """
@@ -30,7 +30,10 @@ ROWS = {
     "`agresunet`": ("agresunet", {}),
     "`unet`": ("unet", {}),
 }
-BEST = {"network": {"name": "sdnet70", "width": WIDTH}, "epochs": 3}  # by validation MAE
+BUDGET = {  # at most 40 minutes on one core; sdnet70 has the lowest validation MAE of ROWS
+    "fwinet": {"network": "fwinet", "epochs": 12},
+    "sdnet70": {"network": {"name": "sdnet70", "width": WIDTH}, "epochs": 26, "precision": "mixed"},
+}
 COLUMNS = "Parameters", "Seconds", "Validation MAE", "Test MAE", "RMSE", "SSIM"
 
 
@@ -99,16 +102,16 @@ def compare(truth):
         row(label, *cells(each["output"], truth))
 
 
-def best(truth):
-    side_by_side([job(TRAIN, RUNS / "best", **BEST)])
-    label = (
-        f"`{BEST['network']['name']}`, width {BEST['network']['width']}, {BEST['epochs']} epochs"
-    )
-    common.table("Network", *COLUMNS)(label, *cells(RUNS / "best", truth))
+def budget(truth):
+    jobs = {name: job(TRAIN, RUNS / f"budget-{name}", **keys) for name, keys in BUDGET.items()}
+    side_by_side(*([each] for each in jobs.values()))
+    row = common.table("Network", "Epochs", *COLUMNS)
+    for name, each in jobs.items():
+        row(f"`{name}`", each["epochs"], *cells(each["output"], truth))
 
 
 def main():
-    parts = {"compare": compare, "best": best}
+    parts = {"compare": compare, "budget": budget}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
     names = parser.parse_args().parts or parts

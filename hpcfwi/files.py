@@ -199,3 +199,13 @@ def remove(url: str) -> None:
     system, inner = filesystem(url)
     with accessing(url):
         system.rm_file(inner)
+
+
+def remove_folder(url: str) -> None:
+    """With all that it holds, if it is there."""
+    system, inner = filesystem(url)
+    with accessing(url), suppress(FileNotFoundError):
+        for path in system.find(inner):  # `rm` would take brackets and stars for a pattern
+            system.rm_file(path)
+        if is_local(url) and Path(inner).is_dir():
+            shutil.rmtree(inner)

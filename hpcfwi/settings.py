@@ -4,14 +4,16 @@ import contextlib
 import difflib
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, ClassVar, Self, get_args
 
 import pydantic
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import ErrorDetails
 
 from hpcfwi import files
 from hpcfwi.errors import InputError
+
+BUILTIN = "builtin"  # names the weights that ship in the package
 
 
 def as_number(value: Any) -> Any:
@@ -27,18 +29,37 @@ def as_number(value: Any) -> Any:
     return value
 
 
+def located_or_builtin(value: Any) -> str:
+    is_builtin = isinstance(value, str) and value.lower() == BUILTIN
+    return BUILTIN if is_builtin else files.resolve(value)
+
+
+def _trained_or_none(value: Any) -> str | None:
+    return None if str(value).lower() == "none" else located_or_builtin(value)
+
+
 Number = Annotated[float, BeforeValidator(as_number)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Index = Annotated[int, BeforeValidator(as_number), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(as_number), Field(gt=0)]
 Location = Annotated[str, BeforeValidator(files.resolve)]
+Trained = Annotated[str, BeforeValidator(located_or_builtin)]
+PriorName = Annotated[str | None, BeforeValidator(_trained_or_none)]
 
 
 class Settings(BaseModel):
     """A frozen group of job keys that refuses any key it does not know."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    bare_key: ClassVar[str | None] = None  # a value that is given in place of the group sets this
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_value(cls, value: Any) -> Any:
+        is_group = cls.bare_key is None or isinstance(value, Mapping | Settings)
+        return value if is_group else {cls.bare_key: value}
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], origin: str = "") -> Self:

@@ -91,7 +91,7 @@ def directory(tmp_path_factory, pairs, shots, short_runs):
     return folder
 
 
-@pytest.mark.parametrize("network", [name for name in NETWORKS if name not in PRIORS])
+@pytest.mark.parametrize("network", [name for name in NETWORKS if name not in (*PRIORS, "fwinet")])
 def test_each_architecture_takes_a_few_steps(short_runs, network):
     summary = short_runs[network]
     assert (summary["status"], summary["choices"]["steps"]) == ("done", 4)

@@ -9,11 +9,12 @@ from scipy.ndimage import zoom
 
 from hpcfwi import files
 from hpcfwi.arrays import Array
-from hpcfwi.diffusion import BUILTIN, units
+from hpcfwi.diffusion import units
 from hpcfwi.diffusion.schedule import Schedule
 from hpcfwi.diffusion.tiling import apply_tiled
 from hpcfwi.errors import InputError
 from hpcfwi.networks import network
+from hpcfwi.settings import BUILTIN
 from hpcfwi.storage.checkpoints import Checkpoint, load_checkpoint
 from hpcfwi.storage.runs import RunFolder
 

@@ -35,10 +35,26 @@ class Cluster:
 
     def place(self, useful: int, gpu: bool = True) -> Placement:
         """The workers for a job that can keep `useful` of them busy."""
-        running = runtime.is_running()
-        nodes = runtime.cluster_nodes() if running else [Node.local()]
+        nodes = _nodes()
         local = len(nodes) == 1 and not self.compute.cluster_address
         return place(self.compute, nodes, local=local, useful=useful, gpu=gpu)
+
+    def cores(self) -> int:
+        return sum(node.cores for node in _nodes())
+
+    def beside(self, trainers: Placement) -> Placement:
+        """Simulators on the cores that the trainers leave. If none is left, the driver is one."""
+        asked, cores = self.compute.simulators, self.cores()
+        free = cores if trainers.in_process else cores - trainers.workers
+        if asked and asked > free:
+            raise InputError(
+                f"compute.simulators: {asked} cannot be placed, as {trainers.workers} worker(s) "
+                f"leave {free} of the {cores} cores. Ask for fewer, or for a larger allocation."
+            )
+        shared = trainers.in_process and trainers.device == "cpu"  # it computes on several cores
+        workers = asked or (cores // 2 if shared else cores - trainers.workers)
+        in_process = not asked and workers <= trainers.in_process
+        return Placement(max(workers, 1), 0, trainers.memory_per_worker, in_process)
 
     def lend_credentials(self) -> None:
         """Workers that are started later, on this machine, inherit them."""
@@ -109,8 +125,15 @@ class Allotment(Cluster):
     def place(self, useful: int, gpu: bool = True) -> Placement:
         return replace(self._placement, workers=max(1, min(self._placement.workers, useful)))
 
+    def beside(self, trainers: Placement) -> Placement:
+        return replace(trainers, workers=1, gpus_per_worker=0, in_process=True)
+
     def lend_credentials(self) -> None:
         pass
 
     def check_shared(self, output: str, *inputs: str) -> None:
         pass
+
+
+def _nodes() -> list[Node]:
+    return runtime.cluster_nodes() if runtime.is_running() else [Node.local()]

@@ -20,6 +20,7 @@ class Compute(Settings):
 
     workers: Count | None = None
     gpus_per_worker: NotNegative | None = None
+    simulators: Count | None = None  # the actors that make a train job's stream
     address: str | None = None
     wait_for_nodes: Count | None = None
     lend_credentials: bool = True

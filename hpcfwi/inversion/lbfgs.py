@@ -5,6 +5,7 @@ budget, and a run can be saved and resumed between any two of them.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -51,7 +52,7 @@ class Lbfgs:
     ) -> tuple[Array, Curvature]:
         """The next model to evaluate; or, if the step settles, the best so far."""
         move = velocity - known.base
-        slope = min(_dot(known.gradient, move), 0)
+        slope = min(dot(known.gradient, move), 0)
         if misfit <= known.misfit + _SUFFICIENT * slope:
             known = self._accepted(velocity, misfit, gradient, known, step.band)
             trial = velocity + self._direction(known)
@@ -75,7 +76,7 @@ class Lbfgs:
             power = np.square(gradient / size)
             light = nearby_size(power, cells) if cells else np.full_like(power, power.mean() ** 0.5)
             scale = self.full_step / floored(light, _WATER_LEVEL) / size if power.any() else scale
-        elif math.isfinite(known.misfit) and _dot(move, change) > 0:
+        elif math.isfinite(known.misfit) and dot(move, change) > 0:
             moves, changes = (
                 np.concatenate([old, new[None]])[-PAIRS:]
                 for old, new in ((moves, move), (changes, change))
@@ -83,23 +84,31 @@ class Lbfgs:
         return Curvature(velocity, gradient, misfit, scale, moves, changes)
 
     def _direction(self, known: Curvature) -> Array:
-        """The two-loop recursion, over the cells that no bound holds back."""
+        """Over the cells that no bound holds back."""
         limits, gradient = self.constraints, known.gradient
         free = np.where(gradient > 0, known.base > limits.low, known.base < limits.high)
-        direction, shares = -(free * gradient), []
-        pairs = [(s, y, _dot(s, y)) for s, y in zip(known.moves, known.changes, strict=True)]
-        for move, change, curvature in reversed(pairs):
-            shares.append(_dot(move, direction) / curvature)
-            direction -= shares[-1] * change
-        direction *= known.scale
-        if pairs:
-            _, change, curvature = pairs[-1]
-            direction *= curvature / _dot(change, known.scale * change)
-        for move, change, curvature in pairs:
-            direction += (shares.pop() - _dot(change, direction) / curvature) * move
+        pairs = list(zip(known.moves, known.changes, strict=True))
+        direction = two_loops(-(free * gradient), pairs, lambda values: known.scale * values)
         return free * direction / max(float(np.abs(direction / self.full_step).max()) / _LONGEST, 1)
 
 
-def _dot(a: Array, b: Array) -> float:
+def two_loops(
+    values: Array, pairs: list[tuple[Array, Array]], guess: Callable[[Array], Array]
+) -> Array:
+    """`values` times an inverse Hessian: `guess`, scaled, and mended by `(move, change)` pairs."""
+    known, shares = [(move, change, dot(move, change)) for move, change in pairs], []
+    for move, change, curvature in reversed(known):
+        shares.append(dot(move, values) / curvature)
+        values = values - shares[-1] * change
+    values = guess(values)
+    if known:
+        _, change, curvature = known[-1]
+        values *= curvature / dot(change, guess(change))
+    for move, change, curvature in known:
+        values += (shares.pop() - dot(change, values) / curvature) * move
+    return values
+
+
+def dot(a: Array, b: Array) -> float:
     """Not by BLAS, whose rounding depends on its threads."""
     return float(np.multiply(a, b, dtype=np.float64).sum())

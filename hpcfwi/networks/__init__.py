@@ -23,6 +23,7 @@ NETWORKS = {
     "resunet": "unet:ResUNet",
     "pspnet": "pspnet:PSPNet",
     "deeplabv3plus": "deeplab:DeepLabV3Plus",
+    "fwinet": "fwinet:FWINet",
     "denoiser": "denoiser:Denoiser",
     "conditional": "denoiser:ConditionalDenoiser",
 }

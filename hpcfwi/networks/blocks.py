@@ -68,6 +68,15 @@ def resize(x: Tensor, size: tuple[int, ...]) -> Tensor:
     return x if x.shape[2:] == size else functional.interpolate(x, size, mode="bilinear")
 
 
+def check_gathers(gathers: Tensor, shape: Gathers) -> None:
+    if gathers.shape[1:] != shape:
+        raise InputError(
+            f"gathers: their shape is {tuple(gathers.shape)}, but the network takes (batch, "
+            f"{', '.join(map(str, shape))}) as (batch, shot, time, receiver). "
+            "Reorder them, or build it with gathers=(shots, time, receivers)."
+        )
+
+
 class Intake(nn.Module):
     """Checks the shape of the gathers, and resamples them to `size`.
 
@@ -84,12 +93,7 @@ class Intake(nn.Module):
         self.register_buffer("layout", torch.zeros(1, 2, 2, 2), persistent=False)
 
     def forward(self, gathers: Tensor) -> Tensor:
-        if gathers.shape[1:] != self.gathers:
-            raise InputError(
-                f"gathers: their shape is {tuple(gathers.shape)}, but the network takes (batch, "
-                f"{', '.join(map(str, self.gathers))}) as (batch, shot, time, receiver). "
-                "Reorder them, or build it with gathers=(shots, time, receivers)."
-            )
+        check_gathers(gathers, self.gathers)
         rows, columns = self.size
         x = resize(gathers, (rows * self.folds, columns)).unflatten(2, (rows, self.folds))
         if self.layout.is_contiguous():

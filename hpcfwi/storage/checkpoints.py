@@ -77,5 +77,8 @@ class Checkpoints:
                 warnings.warn(f"Checkpoint {stem} is damaged; using the one before.", stacklevel=2)
         return None
 
+    def steps(self) -> list[int]:
+        return list(map(int, self._stems()))
+
     def _stems(self) -> list[str]:
         return [name[:9] for name in files.names_in(self.url) if re.fullmatch(r"\d{9}\.json", name)]

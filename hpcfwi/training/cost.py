@@ -3,7 +3,7 @@
 import contextlib
 import math
 import timeit
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -19,6 +19,7 @@ from hpcfwi.training.loop import add_gradients
 from hpcfwi.training.spec import Training
 from hpcfwi.training.state import TrainingState, batch_norms, build
 from hpcfwi.training.team import Team
+from hpcfwi.training.threads import threads
 from hpcfwi.training.validation import calibration_steps
 
 _CPU = torch.device("cpu")
@@ -82,14 +83,14 @@ def worker_bytes(training: Training, dry: DryRun, ranks: int) -> int:
 
 
 def run_seconds(
-    training: Training, dry: DryRun, ranks: int, threads: int | None, device: str
+    training: Training, dry: DryRun, ranks: int, cores: int | None, device: str
 ) -> float:
     """All the steps and validations. A network too large to try is timed by its operations."""
     lanes = math.ceil(training.batch_size / ranks)
     affordable = (
         _TRIAL_SAMPLES if device == "cuda" else _TRIAL_OPERATIONS / 3 / (dry.operations + 1)
     )
-    with _threads(threads), kept_heap(), torch.random.fork_rng(devices=[]):
+    with threads(cores), kept_heap(), torch.random.fork_rng(devices=[]):
         if affordable < 2:
             a_sample, an_update = 3 * dry.operations / _CONVOLUTIONS_SHARE / _operations_rate(), 0.0
         else:
@@ -133,13 +134,3 @@ def _operations_rate() -> float:
 def _best_time(work: Callable[[], object]) -> float:
     """The first call also chooses the convolutions' algorithms."""
     return min(timeit.repeat(work, number=1, repeat=3))
-
-
-@contextlib.contextmanager
-def _threads(count: int | None) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(count or before)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

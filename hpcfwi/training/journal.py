@@ -75,10 +75,16 @@ class Journal:
             if best_row(training, self.rows) is self.rows[-1]:
                 self.best, self.best_is_written = self.state.weights(), False
         if save or self.checkpoints.due():
-            self._write_results()
-            arrays, facts = self.state.checkpoint()
-            facts |= training.facts() | {"unlogged_losses": self.losses, "ceiling": self.ceiling}
-            self.checkpoints.save(step, Checkpoint(arrays | prefixed("best/", self.best), facts))
+            self.save()
+
+    def save(self) -> None:
+        if self.team.rank or not self.state.step:
+            return
+        self._write_results()
+        arrays, facts = self.state.checkpoint()
+        facts |= self.training.facts() | {"unlogged_losses": self.losses, "ceiling": self.ceiling}
+        arrays |= prefixed("best/", self.best)
+        self.checkpoints.save(self.state.step, Checkpoint(arrays, facts))
 
     def finish(self) -> None:
         if self.team.rank == 0:

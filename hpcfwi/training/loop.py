@@ -1,11 +1,12 @@
 """The training loop. It runs alone, or as one rank of a DDP team, and does not import Ray."""
 
 import math
+import time
 
 import numpy as np
 import torch
 
-from hpcfwi import signals
+from hpcfwi import signals, telemetry
 from hpcfwi.storage.loader import Batch
 from hpcfwi.training.heap import kept_heap
 from hpcfwi.training.journal import Journal
@@ -15,6 +16,8 @@ from hpcfwi.training.state import TrainingState, build
 from hpcfwi.training.status import Report, Status
 from hpcfwi.training.team import Team
 from hpcfwi.training.validation import validate
+
+_POLL_SECONDS = 0.05
 
 
 def train_alone(training: Training, device: str, report: Report) -> None:
@@ -39,9 +42,12 @@ def train(training: Training, team: Team) -> None:
 
 def _take_steps(training: Training, state: TrainingState, team: Team, journal: Journal) -> None:
     model = team.wrap(state.network)
-    loader = training.loader(training.train_records, team.rank, team.size)
     while state.step < training.steps:
-        epoch, first_step = divmod(state.step, loader.steps)
+        epoch, first_step = divmod(state.step, training.steps_an_epoch)
+        if not _await_samples(training, state, team, journal, epoch):
+            journal.save()
+            return
+        loader = training.epoch(epoch, team.rank, team.size)
         for batch in loader.shuffled(training.seed, epoch, first_step):
             share = add_gradients(training, state, team, model, batch)
             loss, stop = team.add(share, journal.stop_is_asked())
@@ -57,6 +63,22 @@ def _take_steps(training: Training, state: TrainingState, team: Team, journal: J
             journal.record(loss, scores, save=bool(stop) or state.step == training.steps)
             if stop:
                 return
+
+
+def _await_samples(
+    training: Training, state: TrainingState, team: Team, journal: Journal, epoch: int
+) -> bool:
+    """False if a stop is asked for before a stream has made the epoch's samples."""
+    if (stream := training.stream) is None:
+        return True
+    if team.rank == 0:
+        stream.reach(epoch, state.weights(), training.facts())
+    with telemetry.timed("data_wait_seconds_total"):
+        while True:
+            ready, stop = team.add(stream.is_ready(epoch), journal.stop_is_asked())
+            if stop or ready == team.size:
+                return not stop
+            time.sleep(_POLL_SECONDS)
 
 
 def add_gradients(

@@ -15,6 +15,8 @@ _FEWEST_ROWS = 16
 class Muon(torch.optim.AdamW):
     """Biases and thin layers are left to AdamW. torch's own Muon takes no convolutions."""
 
+    dtype = torch.float32  # of the orthogonalisation, which bfloat16 is precise enough for
+
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
         for group in self.param_groups:
@@ -27,7 +29,7 @@ class Muon(torch.optim.AdamW):
     def _turn(self, weight: Tensor, gradient: Tensor, rate: float, decay: float) -> None:
         momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
         momentum.lerp_(gradient, 1 - _MOMENTUM)
-        matrix = gradient.lerp(momentum, _MOMENTUM).flatten(1)
+        matrix = gradient.lerp(momentum, _MOMENTUM).flatten(1).to(self.dtype)
         size = _ADAM_SIZE * math.sqrt(max(matrix.shape))
         weight.mul_(1 - rate * decay)
         weight.sub_(orthogonalised(matrix).reshape(weight.shape), alpha=rate * size)

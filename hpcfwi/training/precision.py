@@ -11,10 +11,12 @@ _FIRST_WITH_BFLOAT16 = 8  # compute capability: Ampere
 
 
 def dtype_of(precision: Precision, device: torch.device) -> torch.dtype:
-    if precision != "auto":
+    """`mixed` is like `auto`, and also takes bfloat16 on a CPU that has instructions for it."""
+    if precision not in ("auto", "mixed"):
         return getattr(torch, precision)
     if device.type != "cuda":
-        return torch.float32
+        native = precision == "mixed" and torch.cpu._is_avx512_bf16_supported()
+        return torch.bfloat16 if native else torch.float32
     native = torch.cuda.get_device_capability(device)[0] >= _FIRST_WITH_BFLOAT16
     return torch.bfloat16 if native else torch.float16
 

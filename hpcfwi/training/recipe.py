@@ -8,7 +8,7 @@ from pydantic import Field
 from hpcfwi.settings import Count, NotNegative, Positive, Settings
 
 Fraction = Annotated[NotNegative, Field(lt=1)]
-Precision = Literal["auto", "float32", "bfloat16", "float16"]
+Precision = Literal["auto", "mixed", "float32", "bfloat16", "float16"]
 
 
 class Recipe(Settings):

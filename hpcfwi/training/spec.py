@@ -12,6 +12,7 @@ from hpcfwi.storage.runs import RunFolder
 from hpcfwi.storage.stores import Store
 from hpcfwi.training.curriculum import Curriculum, Stage
 from hpcfwi.training.recipe import Recipe
+from hpcfwi.training.stream import Stream
 from hpcfwi.training.task import Task
 
 
@@ -35,10 +36,12 @@ class Training:
     seen_before: tuple[dict[str, Any], ...] = ()  # the samples that those weights met
     keep_best: bool = False  # the result is the best epoch's weights, and not the last's
     validate_every: int = 1  # epochs
+    stream: Stream | None = None  # it takes the place of the training records
+    transductive: tuple[str, ...] = ()  # the unlabelled gathers that the weights learn from
 
     @property
     def steps_an_epoch(self) -> int:
-        return len(self.train_records) // self.batch_size
+        return len(self.stream.records(0) if self.stream else self.train_records) // self.batch_size
 
     @property
     def steps(self) -> int:
@@ -62,7 +65,15 @@ class Training:
     def facts(self) -> dict[str, Any]:
         splits = {"train": self.train_records, "validation": self.validation_records}
         seen = {"digest": self.store.digest} | {n: [r.start, r.stop] for n, r in splits.items()}
-        return {"network": self.architecture, "seen": [seen, *self.seen_before]} | self.task.facts()
+        facts = {"network": self.architecture, "seen": [seen, *self.seen_before]}
+        own = {"transductive": list(self.transductive)} if self.transductive else {}
+        return facts | own | self.task.facts()
+
+    def epoch(self, number: int, rank: int, ranks: int) -> Loader:
+        """The samples to train on."""
+        if self.stream is None:
+            return self.loader(self.train_records, rank, ranks)
+        return Loader(self.stream.arrays, self.stream.records(number), self.batch_size, rank, ranks)
 
     def loader(self, records: range, rank: int, ranks: int) -> Loader:
         arrays = {name: self.store.array(name) for name in self.task.arrays}

@@ -46,6 +46,8 @@ class TrainingState:
             module.parameters(), betas=recipe.betas, weight_decay=recipe.weight_decay
         )
         self.dtype = dtype_of(recipe.precision, device)
+        if isinstance(self.optimiser, Muon) and self.dtype == torch.bfloat16:
+            self.optimiser.dtype = self.dtype
         self.scaler = torch.amp.GradScaler(device.type, enabled=self.dtype == torch.float16)
         self.step = 0
 

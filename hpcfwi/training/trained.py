@@ -1,5 +1,6 @@
 """What a train run leaves: its weights, and the velocity network that they make."""
 
+from importlib import resources
 from typing import Any, Self
 
 import numpy as np
@@ -8,11 +9,14 @@ import torch
 from hpcfwi import files
 from hpcfwi.arrays import Array
 from hpcfwi.errors import InputError
+from hpcfwi.settings import BUILTIN, located_or_builtin
 from hpcfwi.storage.checkpoints import Checkpoint, load_checkpoint
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.training.scaling import Scaling
 from hpcfwi.training.state import build, part, tensors
 from hpcfwi.training.velocity import outputs
+
+TRANSDUCTIVE = "transductive on the unlabelled gathers that the network learnt from"
 
 _VALUES_AT_ONCE = 3_000_000  # of gathers: eight of OpenFWI's samples
 
@@ -22,6 +26,8 @@ def load_weights(url: str, key: str) -> Checkpoint:
 
     `key` is the job key that gave `url`, for refusals.
     """
+    if url == BUILTIN:
+        return load_checkpoint(str(resources.files(__package__) / BUILTIN))
     stems = f"{url}/model", url.removesuffix(".json").removesuffix(".safetensors")
     stem = next((stem for stem in stems if files.exists(f"{stem}.safetensors")), None)
     if stem is None:
@@ -39,6 +45,8 @@ def load_weights(url: str, key: str) -> Checkpoint:
 class VelocityNetwork:
     """A trained network with its scaling. `facts` also describe the data that it learnt from."""
 
+    is_builtin = False
+
     def __init__(self, checkpoint: Checkpoint, device: str = "cpu") -> None:
         self.facts: dict[str, Any] = checkpoint.facts
         self.digest: str = self.facts["sha256"]
@@ -51,7 +59,7 @@ class VelocityNetwork:
 
     @classmethod
     def load(cls, url: str, device: str = "cpu", key: str = "model") -> Self:
-        checkpoint = load_weights(files.resolve(url), key)
+        checkpoint = load_weights(located_or_builtin(url), key)
         if checkpoint.facts["task"] == "impedance":
             raise InputError(f"{key}: {url} gives impedance. Give a velocity network's train run.")
         if checkpoint.facts["task"] != "velocity":
@@ -59,7 +67,9 @@ class VelocityNetwork:
                 f"{key}: {url} is a diffusion prior, which takes no gathers. Give it as `prior` of "
                 "an invert job, and here a train run whose job names a velocity network."
             )
-        return cls(checkpoint, device)
+        network = cls(checkpoint, device)
+        network.is_builtin = url == BUILTIN
+        return network
 
     @torch.inference_mode()
     def predict(self, gathers: Array) -> Array:

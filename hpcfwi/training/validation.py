@@ -29,7 +29,8 @@ def validate(training: Training, average: nn.Module, team: Team) -> dict[str, fl
 def calibration_steps(training: Training) -> int:
     wanted = _CALIBRATION_SHARE * len(training.train_records)
     samples = int(min(max(wanted, _FEWEST_SAMPLES), _MOST_SAMPLES))
-    return min(-(-samples // training.batch_size), training.steps_an_epoch)
+    size = training.batch_size
+    return min(-(-samples // size), len(training.train_records) // size)
 
 
 def _calibrate(training: Training, average: nn.Module, team: Team) -> None:
@@ -44,10 +45,8 @@ def _calibrate(training: Training, average: nn.Module, team: Team) -> None:
     for layer in layers:
         layer.reset_running_stats()
         layer.train().momentum = None  # a plain mean over the batches
-    batches = training.loader(training.train_records, team.rank, team.size).shuffled(
-        training.seed, 0, training.steps_an_epoch - calibration_steps(training)
-    )
-    for batch in batches:
+    loader = training.loader(training.train_records, team.rank, team.size)
+    for batch in loader.shuffled(training.seed, 0, loader.steps - calibration_steps(training)):
         for piece in training.pieces(batch, 0, "multi", team.device):
             training.task.scores(average, *piece)
     average.eval()

@@ -25,6 +25,8 @@ class VelocityPrediction:
     curriculum: Curriculum
     snr_db: float | None
     data: dict[str, Any]  # what the store says of its gathers
+    noisy_share: float = 1
+    mirrors: bool = False  # the network takes a flag, and then looks at the sample in a mirror
     arrays = "gathers", "velocity"
     criterion = "mae"
 
@@ -38,19 +40,22 @@ class VelocityPrediction:
     ) -> tuple[Array, ...]:
         gathers, velocity = sample["gathers"], sample["velocity"]
         if stage:
-            gathers = gathers if self.snr_db is None else add_noise(gathers, self.snr_db, random)
+            is_noisy = self.noisy_share == 1 or random.random() < self.noisy_share
+            if self.snr_db is not None and is_noisy:
+                gathers = add_noise(gathers, self.snr_db, random)
             gathers = self.curriculum.gathers(gathers, stage, random)
         edges = () if self.contour_weight is None else (contours(velocity),)
-        return gathers, velocity[None], *edges
+        flags = (random.integers(2, size=()),) if self.mirrors and stage else ()
+        return gathers, velocity[None], *edges, *flags
 
     def scores(self, network: Forward, *batch: torch.Tensor) -> dict[str, torch.Tensor]:
         """`trend_mae` is the error of a network that has learnt nothing."""
-        (gathers, truth, *edges), scaling = batch, self.scaling
-        output, *logits = outputs(network(scaling.inputs(gathers)))
+        (gathers, truth, *rest), scaling = batch, self.scaling
+        output, *logits = outputs(network(scaling.inputs(gathers), *(rest if self.mirrors else ())))
         velocity = scaling.velocity(output)
         loss = LOSSES[self.loss](scaling.unit(velocity), scaling.unit(truth))
         if self.contour_weight is not None:
-            loss = loss + self.contour_weight * contour_loss(logits[0], edges[0])
+            loss = loss + self.contour_weight * contour_loss(logits[0], rest[0])
         error = scaling.bounded(velocity.detach()) - truth
         return {
             "loss": loss,

@@ -1,5 +1,9 @@
 """The acquisition and the exact simulator of the OpenFWI data sets (Deng et al., 2022)."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,9 +13,10 @@ from hpcfwi.formats.units import as_velocity
 from hpcfwi.waves.engines import choose_engine, load_engine
 from hpcfwi.waves.engines.base import Engine, Pml, Shot, Storage
 from hpcfwi.waves.modelling import as_gathers
-from hpcfwi.waves.solver import least_squares
+from hpcfwi.waves.solver import Misfit, least_squares
 from hpcfwi.waves.stations import Stations
 from hpcfwi.waves.stencil import stable_courant
+from hpcfwi.waves.wavelets import antialias
 
 MODEL_SHAPE = 70, 70
 GATHER_SHAPE = 5, 1000, 70
@@ -20,6 +25,8 @@ SOURCE_COLUMNS = 0, 17, 34, 52, 69
 
 SPONGE_CELLS = 120
 _PEAK_SAMPLE = 73
+_THIN_EDGE = Pml(12, 3500, FREQUENCY)
+_FRAME_STEPS = 8  # the wavelet has next to nothing above a third of this rate
 
 
 def simulate_openfwi(velocity: ArrayLike, engine: str = "auto", *, device: str = "cpu") -> Array:
@@ -50,6 +57,34 @@ def gradient_openfwi(
 
     parts = [runner.gradient(shot, Storage(1, 1), adjoint_source).velocity for shot in shots]
     return sum(misfits), np.sum(parts, axis=0)
+
+
+def simulate_quickly(velocity: Array) -> Array:
+    """`simulate_openfwi` with a thin PML for the wide sponge, whose faint echo it lacks."""
+    runner, shots = _prepare_quickly(velocity)
+    return np.stack([runner.forward(shot)[1:] for shot in shots])
+
+
+def quick_gradient(velocity: Array, misfits: Sequence[Misfit]) -> tuple[float, Array]:
+    """The sum of the shots' misfits under `simulate_quickly`, and its derivative."""
+    runner, shots = _prepare_quickly(velocity)
+    values = []
+
+    def adjoint_source(misfit: Misfit, traces: Array) -> Array:
+        value, derivative = misfit(traces[1:])
+        values.append(value)
+        return antialias(np.pad(derivative, ((1, 0), (0, 0))), _FRAME_STEPS)
+
+    parts = [
+        runner.gradient(shot, Storage(_FRAME_STEPS, 1), partial(adjoint_source, misfit)).velocity
+        for shot, misfit in zip(shots, misfits, strict=True)
+    ]
+    return sum(values), np.sum(parts, axis=0)
+
+
+def _prepare_quickly(velocity: Array) -> tuple[Engine, list[Shot]]:
+    _, shots = _prepare(velocity, "native", "cpu")
+    return load_engine("native", "cpu"), [replace(shot, pml=_THIN_EDGE) for shot in shots]
 
 
 def _prepare(velocity: ArrayLike, engine: str, device: str) -> tuple[Engine, list[Shot]]:

@@ -2,7 +2,7 @@
 
 import math
 import timeit
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -16,7 +16,7 @@ from hpcfwi.waves import openfwi
 from hpcfwi.waves.engines import choose_engine
 from hpcfwi.waves.modelling import checked_solver
 from hpcfwi.waves.physics import Physics
-from hpcfwi.waves.solver import Solver
+from hpcfwi.waves.solver import Misfit, Solver
 from hpcfwi.waves.stencil import stable_courant
 from hpcfwi.waves.timing import shot_seconds
 from hpcfwi.workflows.surveys import SurveyKeys
@@ -98,6 +98,21 @@ class Acquisition(SurveyKeys):
         }
         return cls.parse(known[shape]) if shape in known else None
 
+    @classmethod
+    def of_network(cls, facts: dict[str, Any], key: str) -> "Acquisition":
+        """That of a network's gathers, for the job key that wants to simulate more of them."""
+        if not facts.get("acquisition"):
+            raise InputError(
+                f"{key}: simulates gathers, and the network's store does not say how its own were "
+                "recorded. Make the store with an acquisition, or remove the key."
+            )
+        if (acquisition := cls.parse(facts["acquisition"])).variable_density:
+            raise InputError(
+                f"{key}: works with constant density, and the network's store has "
+                "acquisition.variable_density. Remove the key."
+            )
+        return acquisition
+
     def facts(self) -> dict[str, Any]:
         """What a store records: the keys, and the samples of a wavelet that came from a file."""
         own = {"wavelet_values": self.build().wavelet.tolist()} if self.wavelet.path else {}
@@ -109,6 +124,12 @@ class Acquisition(SurveyKeys):
         border = openfwi.SPONGE_CELLS if self.preset == "openfwi" else self.physics.absorbing_cells
         steps = samples * max(1, 2 * fastest * self.dt / self.spacing)
         return shots * steps * math.prod(length + 2 * border for length in shape)
+
+    def simulator_within(self, shape: tuple[int, ...], bounds: tuple[float, float]) -> "Simulator":
+        """On a CPU, for any model of this shape between these velocities."""
+        extremes = np.full(shape, bounds[0], np.float32)
+        extremes[-1] = bounds[1]
+        return self.simulator(extremes, "auto", "cpu")
 
     def simulator(self, extremes: Array, engine: str, device: str) -> "Simulator":
         """`extremes` has the models' shape, and holds their lowest and highest velocity."""
@@ -143,6 +164,20 @@ class Simulator:
         density = None if solver.density is None else density
         solver = replace(solver, top_velocity=float(velocity.max()), density=density)
         return np.stack([solver.simulate(velocity, shot) for shot in range(solver.survey.shots)])
+
+    def gradient(self, velocity: Array, misfits: Sequence[Misfit]) -> tuple[float, Array]:
+        """The sum of the shots' misfits, and its derivative, by the quickest engine near enough."""
+        if self.exact_openfwi:
+            return openfwi.quick_gradient(velocity, misfits)
+        parts = [self.solver.gradient(velocity, *shot) for shot in enumerate(misfits)]
+        return sum(value for value, _ in parts), np.sum([part for _, part in parts], axis=0)
+
+    def shortfall(self, velocity: Array) -> Array:
+        """What `gathers` has beyond the traces that `gradient` shows to its misfits."""
+        if self.exact_openfwi:
+            return self.gathers(velocity) - openfwi.simulate_quickly(velocity)
+        shots = range(self.solver.survey.shots)
+        return self.gathers(velocity) - [self.solver.simulate(velocity, shot) for shot in shots]
 
     def seconds(self, velocity: Array) -> float:
         """The time for one model, from a short trial."""

@@ -1,9 +1,7 @@
 """The job keys that describe a model."""
 
 import math
-from typing import Any
 
-from pydantic import model_validator
 from scipy.ndimage import gaussian_filter
 
 from hpcfwi.arrays import Array
@@ -37,12 +35,9 @@ class Crop(Settings):
 
 
 class _Cropped(Settings):
-    crop: Crop = Crop()
+    bare_key = "path"
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_bare_path(cls, value: Any) -> Any:
-        return {"path": value} if isinstance(value, str) or hasattr(value, "__fspath__") else value
+    crop: Crop = Crop()
 
 
 class Velocity(_Cropped, VelocityFile):

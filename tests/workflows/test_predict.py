@@ -14,10 +14,11 @@ import hpcfwi
 from hpcfwi import allocation, files
 from hpcfwi.errors import AccuracyWarning
 from hpcfwi.report import page
+from hpcfwi.training.threads import threads
 from hpcfwi.training.trained import VelocityNetwork
 from hpcfwi.workflows.predict import blocks as predict_blocks
 from hpcfwi.workflows.predict import input as predict_input
-from hpcfwi.workflows.predict.network import Mapper, one_thread
+from hpcfwi.workflows.predict.network import Mapper
 from tests.matlab_files import matlab_bytes
 from tests.support import ALONE, make_pairs, velocity_job
 
@@ -166,8 +167,7 @@ def test_a_worker_takes_one_thread_and_gives_the_others_back(job, pairs, monkeyp
     monkeypatch.setattr(
         VelocityNetwork, "predict", lambda n, g: seen.add(torch.get_num_threads()) or real(n, g)
     )
-    with one_thread():  # so that other tests get their own number back
-        torch.set_num_threads(2)
+    with threads(2):
         hpcfwi.run(job(pairs))
         assert (seen, torch.get_num_threads()) == ({1}, 2)
 
@@ -257,7 +257,7 @@ def test_the_plan_grows_with_the_samples_but_its_memory_levels_off(job, gathers)
         ("input={path: g.npy, gain: 0}", "input.gain"),
         ("model=<prior>", "takes no gathers"),
         ("model=empty", "holds no trained network"),
-        ("model=builtin", "ships no weights"),
+        ("model=builtin", "run a dataset job with it as acquisition"),
         ("submission=true", "this network's are 24 × 24"),
     ],
 )

@@ -51,6 +51,7 @@ def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
 def _described(row: Row) -> Row:
     met = {"trained on": row["trained_on"], "validated on": row["validated_on"]}
     note = ", ".join(f"{how} {count}" for how, count in met.items() if count) or "unseen"
+    note += "; transductive" * row.get("transductive", False)
     samples = f"{row['samples']} {row['split']}; {note}"
     return {"network": row["model"], "data set": row["data"], "samples": samples}
 

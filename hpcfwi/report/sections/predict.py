@@ -1,14 +1,20 @@
 """Some of the predicted maps."""
 
+import csv
+import io
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from hpcfwi import files
 from hpcfwi.formats.series import VELOCITY, Series
 from hpcfwi.report import comparisons
 from hpcfwi.report.sections import Section
 from hpcfwi.storage.runs import RunFolder
+
+_MISFITS = {"start_misfit": "the network's map", "misfit": "refined"}
+_WORST = 10
 
 
 def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
@@ -16,7 +22,26 @@ def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
         return
     maps, spacing = Series([folder.path("velocity.npy")], VELOCITY), summary["choices"]["spacing"]
     chosen = np.unique(np.linspace(0, len(maps) - 1, 8).astype(int)).tolist()
-    panels = {f"Sample {k}": maps.read(range(k, k + 1))[0] for k in chosen}
+    table = io.StringIO(files.read_bytes(folder.path("samples.csv")).decode())
+    rows = list(csv.DictReader(table)) if "misfit" in summary["scores"] else []
+    notes = {k: f", misfit {float(row['misfit']):.2%}" for k, row in enumerate(rows)}
+    panels = {f"Sample {k}{notes.get(k, '')}": maps.read(range(k, k + 1))[0] for k in chosen}
     figure = comparisons.samples(panels, None if spacing == "unknown" else spacing)
     caption = "Evenly spaced samples, on one colour scale. samples.csv has the name of each."
     yield Section("Maps", figure, caption if len(maps) > 1 else "")
+    if rows:
+        yield _misfits(rows)
+
+
+def _misfits(rows: list[dict[str, str]]) -> Section:
+    worst = sorted(rows, key=lambda row: -np.nan_to_num(float(row["misfit"]), nan=np.inf))
+    table = [
+        {"sample": row["name"]}
+        | {label: f"{float(row[key]):.2%}" for key, label in _MISFITS.items()}
+        for row in worst[:_WORST]
+    ]
+    caption = (
+        "The difference between the gathers and those simulated from the map, over the gathers' "
+        "size. It cannot fall below their noise. The worst fits come first: trust them least."
+    )
+    return Section("Data misfit", None, caption, table)

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from hpcfwi.formats.units import DensityUnit, VelocityUnit
 from hpcfwi.geology import FAMILIES
-from hpcfwi.settings import Count, Location, Positive, Settings, nearest
+from hpcfwi.settings import Count, Location, Positive, Settings, one_of
 from hpcfwi.workflows.acquisitions import PRESETS, Acquisition
 from hpcfwi.workflows.base import Job
 
@@ -15,34 +15,23 @@ MOST_SAMPLES = 20_000_000
 
 Side = Annotated[Count, Field(ge=8, le=20_000)]
 Share = Annotated[Positive, Field(lt=1)]
-Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+_LISTED = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+Names = Annotated[tuple[str, ...], _LISTED]
+Families = Annotated[tuple[Annotated[str, one_of("family", FAMILIES)], ...], _LISTED]
 
 
-class _FromPath(Settings):
-    @model_validator(mode="before")
-    @classmethod
-    def _from_bare_path(cls, value: Any) -> Any:
-        return {"path": value} if isinstance(value, str) or hasattr(value, "__fspath__") else value
+class Models(Settings):
+    bare_key = "path"
 
-
-class Models(_FromPath):
     path: Location | None = None
     key: str | None = None
     unit: VelocityUnit = "m/s"
     flip: bool = False  # the files' last row is the surface
     families: Names = ()
     with_gathers: bool = True
-    generate: Names | None = None
+    generate: Families | None = None
     count: Annotated[Count, Field(le=MOST_SAMPLES)] | None = None
     shape: tuple[Side, Side] = 70, 70
-
-    @field_validator("generate")
-    @classmethod
-    def _names_families(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        for name in names or ():
-            if name not in FAMILIES:
-                raise ValueError(f"there is no family {name!r}. {nearest(name, list(FAMILIES))}")
-        return names
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -53,7 +42,9 @@ class Models(_FromPath):
         return self
 
 
-class StackFile(_FromPath):
+class StackFile(Settings):
+    bare_key = "path"
+
     path: Location
     key: str | None = None
 

@@ -4,12 +4,12 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from hpcfwi import files
-from hpcfwi.settings import Count, Index, Location, Number, Settings
+from hpcfwi.settings import Count, Index, Location, Number, Settings, Trained
 from hpcfwi.workflows.base import Job
-from hpcfwi.workflows.predict.job import Split, Trained
+from hpcfwi.workflows.predict.job import Split
 
 
 def _labelled(value: Any) -> Any:
@@ -46,13 +46,10 @@ class Noise(Settings):
 
 
 class Lpips(Settings):
+    bare_key = "enabled"
+
     enabled: bool = True
     weights: Location | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_switch(cls, value: Any) -> Any:
-        return value if isinstance(value, Mapping) else {"enabled": value}
 
 
 class EvaluateJob(Job):

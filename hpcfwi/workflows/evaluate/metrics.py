@@ -11,8 +11,8 @@ import numpy as np
 from hpcfwi import files, metrics, signals
 from hpcfwi.arrays import Array
 from hpcfwi.errors import AccuracyWarning, InputError
+from hpcfwi.training.threads import threads
 from hpcfwi.workflows.evaluate.job import Lpips
-from hpcfwi.workflows.predict.network import one_thread
 
 _LPIPS_BYTES = 300_000_000  # torchvision builds the whole of AlexNet
 
@@ -24,7 +24,7 @@ class Scorer:
         trial = np.linspace(1500, 4500, math.prod(shape), dtype=np.float32).reshape(shape)
         self._lpips, self.lpips_note = _lpips(keys, trial)
         score = partial(self._scores, trial[::-1], trial)
-        with one_thread():
+        with threads(1):
             self.names = list(score())
             self.seconds = timeit.timeit(score, number=1)  # for one map
         self.bytes = _LPIPS_BYTES if self._lpips else 0

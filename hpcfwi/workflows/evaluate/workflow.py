@@ -15,7 +15,7 @@ from hpcfwi.formats.numpy_files import write_npz
 from hpcfwi.formats.stored import Stream
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.storage.stores import Store
-from hpcfwi.training.trained import VelocityNetwork
+from hpcfwi.training.trained import TRANSDUCTIVE, VelocityNetwork
 from hpcfwi.workflows.base import Memory, Workflow
 from hpcfwi.workflows.evaluate.job import EvaluateJob
 from hpcfwi.workflows.evaluate.metrics import Scorer
@@ -28,7 +28,7 @@ from hpcfwi.workflows.predict.network import (
     READ_BYTES_A_SECOND,
     Cost,
     Mapper,
-    folder_of,
+    folders_of,
     place,
     title,
 )
@@ -55,7 +55,7 @@ class Evaluate(Workflow[EvaluateJob]):
             "model": " ".join(network.digest for network in self.networks.values()),
             "data": " ".join(data.gathers.digest() for data in self.data),
         } | self.scorer.inputs
-        self.worker_inputs = [*job.data.values(), *map(folder_of, job.model.values())]
+        self.worker_inputs = [*job.data.values(), *folders_of(*job.model.values())]
         self.samples = sum(data.gathers.count for data in self.data)
         self.blocks = [
             (d, block) for d in self.data for block in cut(d.gathers.count, *self.shapes)
@@ -70,7 +70,7 @@ class Evaluate(Workflow[EvaluateJob]):
             "samples": [f"{d.label} ({d.split}, {d.gathers.count})" for d in self.data],
             "noise": [f"{level:g} dB" for level in self.job.noise.snr_db] or "none",
             "lpips": self.scorer.lpips_note,
-        }
+        } | {f"scores of {label}": TRANSDUCTIVE for label in self._self_trained()}
 
     def memory(self) -> Memory:
         block = (
@@ -100,7 +100,8 @@ class Evaluate(Workflow[EvaluateJob]):
             blocks.finish(self.cluster, self.placement, record)
             self._collect(blocks, folder)
         blocks.remove()
-        return {"scores": self._headline(folder.metrics()), "metrics": self.scorer.names}
+        own = {"transductive": labels} if (labels := self._self_trained()) else {}
+        return {"scores": self._headline(folder.metrics()), "metrics": self.scorer.names} | own
 
     def _collect(self, blocks: Blocks, folder: RunFolder) -> None:
         """Join the blocks. The metrics come last, and vouch for the other files."""
@@ -141,6 +142,9 @@ class Evaluate(Workflow[EvaluateJob]):
         examples = np.unique(np.linspace(records[0], records[-1], job.examples).astype(int))
         return Labelled(label, split, gathers, velocity, examples.tolist())
 
+    def _self_trained(self) -> list[str]:
+        return [label for label, net in self.networks.items() if net.facts.get("transductive")]
+
     def _seconds_a_sample(self) -> float:
         values, scoring = math.prod(self.shapes[0]), self.scorer.seconds
         mapping = len(self.levels) * sum(cost.seconds + scoring for cost in self.costs)
@@ -163,6 +167,7 @@ class Evaluate(Workflow[EvaluateJob]):
     def _mean_rows(self, results: list[Scores]) -> Iterator[dict[str, Any]]:
         for name, data, snr_db, scores in self._cases(results):
             case = {"model": name, "data": data.label, "snr_db": snr_db, "split": data.split}
+            case |= {"transductive": True} if name in self._self_trained() else {}
             means = dict(zip(self.scorer.names, map(mean, scores.T), strict=True))
             yield case | {"samples": len(scores)} | self.met[data.label, name] | means
 

@@ -1,7 +1,6 @@
 """The keys of the jobs that learn and predict impedance."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -11,7 +10,7 @@ from hpcfwi.settings import Count, Index, Location, NotNegative, Number, Positiv
 from hpcfwi.training.impedance import IntervalTask
 from hpcfwi.training.recipe import Fraction, Recipe
 from hpcfwi.workflows.base import Job
-from hpcfwi.workflows.predict.job import Gain, Trained
+from hpcfwi.workflows.predict.job import Gain
 from hpcfwi.workflows.train.job import Network, Noise
 
 _LONGEST_SHIFT = 1  # s
@@ -30,14 +29,9 @@ Shift = Annotated[Number, Field(ge=-_LONGEST_SHIFT, le=_LONGEST_SHIFT)]
 Weight = Annotated[Number, Field(ge=1e-9, le=1e6)]
 
 
-class _FromPath(Settings):
-    @model_validator(mode="before")
-    @classmethod
-    def _from_bare_path(cls, value: Any) -> Any:
-        return value if isinstance(value, Mapping | Settings) else {"path": value}
+class Seismic(TraceFile):
+    bare_key = "path"
 
-
-class Seismic(TraceFile, _FromPath):
     start: Number | None = None  # the time of the first sample; by default the headers' delay
 
     def cube(self, interval: float = 0) -> Cube:
@@ -51,7 +45,9 @@ class Labels(Settings):
     traces: Annotated[list[Index], Field(min_length=1)]
 
 
-class WellFile(_FromPath):
+class WellFile(Settings):
+    bare_key = "path"
+
     path: Location
     name: Annotated[str, BeforeValidator(str)] = ""
     inline: Number | None = None
@@ -177,7 +173,7 @@ class Input(Seismic):
 
 
 class PredictImpedanceJob(Job):
-    model: Trained
+    model: Location
     input: Input
     window: Window | None = None
     format: Literal["npy", "sgy", "zarr"] | None = None

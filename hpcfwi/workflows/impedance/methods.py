@@ -18,7 +18,7 @@ from hpcfwi.poststack.ties import Ties
 from hpcfwi.poststack.wells import Wells
 from hpcfwi.storage.checkpoints import Checkpoint
 from hpcfwi.training.impedance import VALUES_AT_ONCE, TraceNetwork
-from hpcfwi.workflows.predict.network import one_thread
+from hpcfwi.training.threads import threads
 
 _BLOCK_VALUES, _FEWEST_BLOCKS = 2_000_000, 8
 _BYTES_A_VALUE = 6000  # of a network's batch
@@ -93,7 +93,7 @@ class ByNetwork:
         """From a trial on one batch."""
         network, samples = TraceNetwork(self.weights), self._seen.samples
         batch = np.ones((min(max(VALUES_AT_ONCE // samples, 1), self._size), samples), np.float32)
-        with one_thread():
+        with threads(1):
             seconds = min(timeit.repeat(lambda: network.predict(batch), number=1, repeat=2))
         memory = _BYTES_A_VALUE * batch.size + 8 * 4 * self._size * samples
         return seconds * len(self.cube.flagged) / len(batch), memory

@@ -22,7 +22,7 @@ from hpcfwi.training.trained import load_weights
 from hpcfwi.workflows.impedance import architecture
 from hpcfwi.workflows.impedance.base import FromWells
 from hpcfwi.workflows.impedance.job import ImpedanceJob
-from hpcfwi.workflows.predict.network import folder_of
+from hpcfwi.workflows.predict.network import folders_of
 from hpcfwi.workflows.record import RunRecord
 from hpcfwi.workflows.train.trainer import Trainer
 
@@ -46,7 +46,7 @@ class TrainNetwork(Trainer[ImpedanceJob], FromWells):
             self.earlier += self._trainings(held, self._folder(held))
         if source and job.transfer:
             self.inputs["transfer"] = source.facts["sha256"]
-            self.worker_inputs = [folder_of(job.transfer)]
+            self.worker_inputs = folders_of(job.transfer)
 
     def choices(self) -> dict[str, Any]:
         training, options = self.training, {k: v for k, v in self.keys.items() if k != "name"}

@@ -26,7 +26,7 @@ from hpcfwi.workflows.impedance.job import PredictImpedanceJob
 from hpcfwi.workflows.impedance.methods import ByInversion, ByNetwork
 from hpcfwi.workflows.impedance.output import Slices, ending_like, in_file_order, write_like
 from hpcfwi.workflows.predict.blocks import Blocks
-from hpcfwi.workflows.predict.network import READ_BYTES_A_SECOND, folder_of, place
+from hpcfwi.workflows.predict.network import READ_BYTES_A_SECOND, folders_of, place
 from hpcfwi.workflows.record import RunRecord
 
 _BYTES_A_TRACE = 200  # of headers and tables in the driver
@@ -142,7 +142,7 @@ class PredictImpedance(Workflow[PredictImpedanceJob]):
 
 def _trained(url: str) -> tuple[RunFolder, Checkpoint]:
     """The train run, and its result or the weights that `url` names in it."""
-    folder, facts = RunFolder(folder_of(url)), f"{url}/model.json"
+    folder, facts = RunFolder(*folders_of(url)), f"{url}/model.json"
     if files.exists(facts) and "weights" in files.read_json(facts):
         return folder, load_checkpoint(f"{url}/model")
     model = load_weights(url, "model")

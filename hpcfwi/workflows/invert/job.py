@@ -6,18 +6,26 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from hpcfwi.arrays import Array
-from hpcfwi.diffusion import BUILTIN
 from hpcfwi.errors import InputError
 from hpcfwi.formats.units import FASTEST, SLOWEST
 from hpcfwi.inversion.constraints import Constraints
 from hpcfwi.inversion.misfits import MISFITS
 from hpcfwi.inversion.schedule import default_cutoffs
 from hpcfwi.inversion.selection import Mute, Offsets
-from hpcfwi.settings import Count, NotNegative, Number, Positive, Settings, one_of
+from hpcfwi.settings import (
+    BUILTIN,
+    Count,
+    NotNegative,
+    Number,
+    Positive,
+    PriorName,
+    Settings,
+    one_of,
+)
 from hpcfwi.waves.survey import Survey
 from hpcfwi.waves.wavelets import frequency_at
 from hpcfwi.workflows.invert.field import Observed
-from hpcfwi.workflows.invert.prior import Diffusion, PriorName
+from hpcfwi.workflows.invert.prior import Diffusion
 from hpcfwi.workflows.invert.start import Start
 from hpcfwi.workflows.models import Velocity, rows_above
 from hpcfwi.workflows.surveys import Wavelet

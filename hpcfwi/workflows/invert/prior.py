@@ -1,14 +1,11 @@
 """The prior of an inversion: its keys, its scheme, and the density that it is shown."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
-from pydantic import BeforeValidator
 
-from hpcfwi import files
 from hpcfwi.arrays import Array
-from hpcfwi.diffusion import BUILTIN
 from hpcfwi.errors import InputError
 from hpcfwi.formats.units import as_density, to_si
 from hpcfwi.formats.wells import read_well
@@ -22,16 +19,6 @@ if TYPE_CHECKING:
 
 _START_STEPS = {"alternating": 20, "red": 86}
 _CELLS_A_WAVELENGTH = 10  # at the last band's cut-off, on the grids that suit the prior best
-
-
-def _located(value: Any) -> Any:
-    name = value.lower() if isinstance(value, str) else None
-    if value is None or name == "none":
-        return None
-    return BUILTIN if name == BUILTIN else files.resolve(value)
-
-
-PriorName = Annotated[str | None, BeforeValidator(_located)]
 
 
 class KnownDensity(Density):

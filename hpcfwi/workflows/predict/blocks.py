@@ -16,7 +16,7 @@ from hpcfwi.distributed.cluster import Cluster
 from hpcfwi.distributed.compute import Placement
 from hpcfwi.errors import DamagedStoreError
 from hpcfwi.storage.checkpoints import Checkpoint, load_checkpoint, save_checkpoint
-from hpcfwi.workflows.predict.network import one_thread
+from hpcfwi.training.threads import threads
 from hpcfwi.workflows.record import RunRecord
 
 _BLOCK_BYTES = 64_000_000
@@ -39,6 +39,7 @@ class Blocks:
     output: str
     samples: list[range]  # of each block
     compute: Callable[[int], dict[str, Array]]
+    variant: str = ""  # tells these blocks from those that another budget left
 
     def finish(self, cluster: Cluster, placement: Placement, record: RunRecord) -> None:
         """Compute the blocks that are missing or damaged."""
@@ -78,7 +79,7 @@ class Blocks:
 
     def _name(self, block: int) -> str:
         """It has the samples too, so that blocks of another size are never taken for it."""
-        return f"block-{block}-{self.samples[block].start}-{self.samples[block].stop}"
+        return f"block-{block}-{self.samples[block].start}-{self.samples[block].stop}{self.variant}"
 
     def _is_whole(self, block: int, saved: set[str]) -> bool:
         with contextlib.suppress(DamagedStoreError):
@@ -86,7 +87,7 @@ class Blocks:
         return False
 
     def _save(self, _: None, block: int) -> None:
-        with one_thread():
+        with threads(1):
             arrays = self.compute(block)
         save_checkpoint(f"{self._folder}/{self._name(block)}", Checkpoint(arrays, {}))
 

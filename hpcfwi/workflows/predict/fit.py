@@ -20,6 +20,11 @@ _LOPSIDED = 1.25  # one extreme over the other, from which a polarity can be tol
 _PEAK_PERIODS = {None: 1.5, "ag-resunet": 1.5, "openfwi": 1.1}  # the salt files' is not known
 _PEAK_SLACK = 0.3  # periods
 _NAMED = 5
+_POOR_FIT = 0.03
+_TRAIN = (
+    "To train a network on this survey, run a dataset job with it as acquisition, "
+    "and then a train job with network: fwinet"
+)
 
 
 def check_shape(gathers: Gathers, network: VelocityNetwork, subject: str) -> None:
@@ -29,7 +34,7 @@ def check_shape(gathers: Gathers, network: VelocityNetwork, subject: str) -> Non
         return
     pairs = zip(_AXES, have, want, strict=True)
     how = "; ".join(f"{a} along the {axis} axis, not {b}" for axis, a, b in pairs if a != b)
-    remedy = "Give gathers of the network's survey, or train a network on these"
+    remedy = f"Give gathers of the network's survey. {_TRAIN}"
     if sorted(have) == sorted(want):
         remedy = "The axes seem to be in another order. Transpose them"
     raise InputError(
@@ -41,7 +46,10 @@ def check_shape(gathers: Gathers, network: VelocityNetwork, subject: str) -> Non
 def warn_of_differences(
     gathers: Gathers, leading: Array, network: VelocityNetwork, subject: str, gain: float | None
 ) -> None:
-    """Judge by the first samples, `leading`. `gain` is what they got, if the job has that key."""
+    """Judge by the first samples, `leading`. `gain` is what they got, if the job has that key.
+
+    The shipped network is of no use beyond its own survey, so it refuses where others warn.
+    """
     live = leading[leading.any(axis=(1, 2, 3))]
     if len(live) == 0 and len(leading) == gathers.count:
         raise InputError(f"{subject}: the gathers are all zero. Check how they were written.")
@@ -58,8 +66,11 @@ def warn_of_differences(
         if found:
             texts.append(
                 f"the survey differs from the one that the network learnt from: {'; '.join(found)}."
-                " Its maps may be wrong. Train a network on this survey."
+                f" Its maps may be wrong. {_TRAIN}."
             )
+    if texts and len(live) and network.is_builtin:
+        cause = " Also, ".join(reversed(texts)).replace(" Its maps may be wrong.", "")
+        raise InputError(f"{subject}: builtin is for OpenFWI's gathers alone, and {cause}")
     for text in texts:
         warnings.warn(f"{subject}: {text}", AccuracyWarning, stacklevel=2)
 
@@ -73,12 +84,21 @@ def odd_samples(names: list[str], levels: Array, network: VelocityNetwork) -> It
     if stray.any() and not _is_off_scale(np.median(ratios[~silent])):  # or it was said at the start
         kinds[f"are over {_OFF_SCALE} times louder or fainter than the network's gathers"] = stray
     for text, chosen in kinds.items():
-        if count := int(chosen.sum()):
-            listed = ", ".join(names[k] for k in np.flatnonzero(chosen)[:_NAMED])
-            yield (
-                f"input: {count} of {len(names)} samples {text}: {listed}"
-                f"{' and more' * (count > _NAMED)}. samples.csv has the amplitude of each."
-            )
+        yield from _naming(names, chosen, text, "amplitude")
+
+
+def poor_fits(names: list[str], misfits: Array) -> Iterator[str]:
+    text = f"are fitted to no better than {_POOR_FIT:.0%}, from noise or from a wrong map"
+    return _naming(names, misfits > _POOR_FIT, text, "misfit")
+
+
+def _naming(names: list[str], chosen: Array, text: str, column: str) -> Iterator[str]:
+    if count := int(chosen.sum()):
+        listed = ", ".join(names[k] for k in np.flatnonzero(chosen)[:_NAMED])
+        yield (
+            f"input: {count} of {len(names)} samples {text}: {listed}"
+            f"{' and more' * (count > _NAMED)}. samples.csv has the {column} of each."
+        )
 
 
 def rms(gathers: Array) -> Array:

@@ -1,12 +1,11 @@
 """The keys of `kind: predict`."""
 
 import os
-from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from hpcfwi.settings import Location, Number, Settings
+from hpcfwi.settings import BUILTIN, Index, Location, Number, PriorName, Settings, Trained
 from hpcfwi.workflows.base import Job
 
 Split = Literal["train", "validation", "test", "all"]
@@ -16,10 +15,9 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | os.PathLike) else value
 
 
-def _not_builtin(value: Any) -> Any:
-    if isinstance(value, str) and value.lower() == "builtin":
-        raise ValueError("this release ships no weights. Give the output of a train job")
-    return value
+def _switched(value: Any) -> Any:
+    word = str(value).lower()
+    return {} if word == "true" else None if word == "false" else value
 
 
 def _keeps_a_signal(gain: float) -> float:
@@ -28,25 +26,29 @@ def _keeps_a_signal(gain: float) -> float:
     return gain
 
 
-Trained = Annotated[Location, BeforeValidator(_not_builtin)]
 Gain = Annotated[Number, AfterValidator(_keeps_a_signal)]
 
 
 class Input(Settings):
+    bare_key = "path"
+
     path: Annotated[list[Location], Field(min_length=1), BeforeValidator(_listed)]
     key: str | None = None
     split: Split = "all"
     gain: Gain = 1
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_bare_paths(cls, value: Any) -> Any:
-        return value if isinstance(value, Mapping) else {"path": value}
+
+class Refine(Settings):
+    bare_key = "shot_gradients"
+
+    shot_gradients: Index = 1000  # for each sample; 0 only measures the misfit
+    prior: PriorName = BUILTIN
 
 
 class PredictJob(Job):
-    free_keys: ClassVar[tuple[str, ...]] = ("submission",)
+    free_keys: ClassVar[tuple[str, ...]] = "submission", "shot_gradients"
 
     model: Trained
     input: Input
+    refine: Annotated[Refine | None, BeforeValidator(_switched)] = None
     submission: bool = False

@@ -2,8 +2,6 @@
 
 import math
 import timeit
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,6 +15,8 @@ from hpcfwi.distributed.cluster import Cluster
 from hpcfwi.distributed.compute import Placement
 from hpcfwi.errors import InputError
 from hpcfwi.formats.collections import is_folder
+from hpcfwi.settings import BUILTIN
+from hpcfwi.training.threads import threads
 from hpcfwi.training.trained import VelocityNetwork
 
 READ_BYTES_A_SECOND = 2e8
@@ -68,24 +68,13 @@ class Cost(NamedTuple):
         def note(module: torch.nn.Module, inputs: Any, output: Any) -> None:
             largest.append(getattr(output, "nbytes", 0))
 
-        with one_thread():
+        with threads(1):
             with torch.nn.modules.module.register_module_forward_hook(note):
                 network.predict(sample)
             seconds = timeit.timeit(lambda: network.predict(sample), number=1)
         weights = sum(tensor.nbytes for tensor in network.network.state_dict().values())
         each = _LIVE_ACTIVATIONS * max(*largest, sample.nbytes)
         return cls(seconds, _COPIES_OF_WEIGHTS * weights, each * batch_size(network.gathers_shape))
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """A worker has one core, also when it is the driver's own process."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 def batch_size(shape: tuple[int, ...]) -> int:
@@ -98,9 +87,9 @@ def place(cluster: Cluster, seconds: float, blocks: int, gpu: bool = True) -> Pl
     return cluster.place(min(useful, blocks), gpu)
 
 
-def folder_of(url: str) -> str:
-    """The run folder that workers must see. `url` may name one of its checkpoints."""
-    return url if is_folder(url) else url.rpartition("/")[0]
+def folders_of(*urls: str) -> list[str]:
+    """The run folders that workers must see. A URL may name one of a run's checkpoints."""
+    return [url if is_folder(url) else url.rpartition("/")[0] for url in urls if url != BUILTIN]
 
 
 def title(network: VelocityNetwork) -> str:

@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -31,14 +32,16 @@ from hpcfwi.workflows.predict.network import (
     READ_BYTES_A_SECOND,
     Cost,
     Mapper,
-    folder_of,
+    folders_of,
     place,
     title,
 )
+from hpcfwi.workflows.predict.refiner import Refiner
 from hpcfwi.workflows.record import RunRecord
 
 _SUBMISSION = "submission.csv"
 _COLUMNS = "rms_amplitude", "min_velocity", "mean_velocity", "max_velocity"
+_REFINED_COLUMNS = "start_misfit", "misfit", "shot_gradients"
 _SUBMISSION_BYTES, _SUBMISSION_SECONDS = 26_000, 0.002  # of a sample
 _BYTES_A_NAME = 500  # with the header of its file, and its row of the table
 
@@ -51,6 +54,7 @@ class _Work:
     gain: float
     mapper: Mapper
     blocks: list[range]
+    refiner: Refiner | None
 
     def compute(self, block: int) -> dict[str, Array]:
         gathers = _gained(self.gathers.read(self.blocks[block]), self.gain)
@@ -60,8 +64,12 @@ class _Work:
                 f"input: sample {self.blocks[block][finite.argmin()]} gives a map with NaN values. "
                 "Check the scale of its gathers, and the network's training."
             )
+        misfits: list[Any] = []
+        if self.refiner:
+            refined, *misfits = zip(*map(self.refiner.refine, maps, gathers), strict=True)
+            maps = np.stack(refined)
         extents = (f(maps, axis=(1, 2)) for f in (np.min, np.mean, np.max))
-        return {"velocity": maps, "table": np.column_stack([fit.rms(gathers), *extents])}
+        return {"velocity": maps, "table": np.column_stack([fit.rms(gathers), *extents, *misfits])}
 
 
 class Predict(Workflow[PredictJob]):
@@ -81,10 +89,21 @@ class Predict(Workflow[PredictJob]):
             leading = gathers.leading()
         self.inputs = {"model": network.digest, "input": f"{gathers.digest()} {digest(leading)}"}
         fit.warn_of_differences(gathers, _gained(leading, gain), network, subject, gain)
-        self.worker_inputs = [*gathers.folders(), folder_of(job.model)]
+        self.worker_inputs = [*gathers.folders(), *folders_of(job.model)]
         self.blocks = cut(gathers.count, gathers.shape, network.model_shape)
+        self.budget = job.refine.shot_gradients if job.refine else 0
+        if 0 < self.budget < gathers.shape[0]:
+            raise InputError(
+                f"refine.shot_gradients: an iteration takes {gathers.shape[0]}, one for each shot. "
+                "Raise it, or give 0 to measure the misfit alone."
+            )
+        self.refiner = Refiner.of(network, job.refine) if job.refine else None
+        if self.refiner and self.refiner.prior:
+            self.inputs["refine.prior"] = self.refiner.prior.digest
+        if self.budget:  # each sample is worth saving
+            self.blocks = [range(k, k + 1) for k in range(gathers.count)]
         self.cost = Cost.of(network)
-        self.placement = place(cluster, self._seconds_on_one_core(), len(self.blocks))
+        self.placement = place(cluster, self._seconds_on_one_core, len(self.blocks), not job.refine)
 
     def choices(self) -> dict[str, Any]:
         count = self.gathers.count
@@ -94,12 +113,13 @@ class Predict(Workflow[PredictJob]):
             "maps": " × ".join(map(str, (count, *self.network.model_shape))),
             "spacing": (self.network.facts.get("acquisition") or {}).get("spacing", "unknown"),
             "samples_a_block": len(self.blocks[0]),
-        }
+        } | ({"iterations_a_sample": self.refiner.iterations} if self.refiner else {})
 
     def memory(self) -> Memory:
         cells = math.prod(self.gathers.shape) + math.prod(self.network.model_shape)
         block, names = 4 * len(self.blocks[0]) * cells, _BYTES_A_NAME * self.gathers.count
         worker = self.cost.weights + self.cost.activations + 2 * block + names
+        worker += self.refiner.bytes() if self.refiner else 0
         return Memory(self.cost.weights + block + names, worker, True, True)
 
     def disk(self) -> int:
@@ -108,14 +128,17 @@ class Predict(Workflow[PredictJob]):
 
     def seconds(self) -> float:
         writing = _SUBMISSION_SECONDS * self.gathers.count * self.job.submission
-        return self._seconds_on_one_core() / self.placement.workers + writing
+        return self._seconds_on_one_core / self.placement.workers + writing
 
     def run(self, record: RunRecord) -> dict[str, Any]:
         folder, names = record.folder, self.gathers.names()
         mapper = Mapper(self.job.model, self.network.digest, self.placement.device)
-        work = _Work(self.gathers, self.job.input.gain, mapper, self.blocks)
-        blocks = Blocks(folder.url, self.blocks, work.compute)
-        if not (all(map(folder.has, Predict.results)) and folder.metrics()):
+        work = _Work(self.gathers, self.job.input.gain, mapper, self.blocks, self.refiner)
+        blocks = Blocks(
+            folder.url, self.blocks, work.compute, f"-{self.budget}" * bool(self.refiner)
+        )
+        budgets = [row.get("budget", 0) for row in folder.metrics()]
+        if not (all(map(folder.has, Predict.results)) and budgets == [self.budget]):
             with contextlib.closing(self.gathers):
                 blocks.finish(self.cluster, self.placement, record)
             self._collect(blocks, folder, names)
@@ -127,8 +150,10 @@ class Predict(Workflow[PredictJob]):
         cautions = scores.pop("warnings")
         for text in cautions:
             warnings.warn(text, AccuracyWarning, stacklevel=1)
+        scores.pop("budget", None)
+        spent = {key: scores.pop(key) for key in ("shot_gradients",) if key in scores}
         scores = {"samples": scores.pop("step")} | scores
-        return {"scores": scores, "warnings": record.summary["warnings"] + cautions}
+        return {"scores": scores, "warnings": record.summary["warnings"] + cautions} | spent
 
     def _collect(self, blocks: Blocks, folder: RunFolder, names: list[str]) -> None:
         """Join the blocks, one at a time. The metrics come last, and vouch for the other files."""
@@ -146,16 +171,27 @@ class Predict(Workflow[PredictJob]):
         write_npy(folder.path("velocity.npy"), {"velocity": stream})
         table = np.concatenate(tables)
         rows = ([k, names[k], *(f"{value:.6g}" for value in row)] for k, row in enumerate(table))
-        write_table(folder.path("samples.csv"), ["sample", "name", *_COLUMNS], rows)
-        levels, lows, means, highs = table.T
+        header = ["sample", "name", *_COLUMNS, *_REFINED_COLUMNS * bool(self.refiner)]
+        write_table(folder.path("samples.csv"), header, rows)
+        levels, lows, means, highs, *refined = table.T
         values = np.sqrt(np.square(levels).mean()), lows.min(), means.mean(), highs.max()
         scores = dict(zip(_COLUMNS, map(float, values), strict=True))
         cautions = list(fit.odd_samples(names, levels, self.network))
+        if refined:
+            before, after, spent = refined
+            scores |= {
+                "start_misfit": float(np.nanmean(before)),
+                "misfit": float(np.nanmean(after)),
+            }
+            scores |= {"shot_gradients": int(spent.sum()), "budget": self.budget}
+            cautions += fit.poor_fits(names, after) if self.budget else []
         folder.write_metrics([{"step": len(names), **scores, "warnings": cautions}])
 
+    @cached_property
     def _seconds_on_one_core(self) -> float:
         reading = 4 * math.prod(self.gathers.shape) / READ_BYTES_A_SECOND
-        return self.gathers.count * (self.cost.seconds + reading)
+        refining = self.refiner.seconds() if self.refiner else 0
+        return self.gathers.count * (self.cost.seconds + reading + refining)
 
 
 def _gained(gathers: Array, gain: float) -> Array:

@@ -1,27 +1,41 @@
 """The keys of a `train` job."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, JsonValue, field_validator, model_validator
+from pydantic import BeforeValidator, Field, JsonValue, field_validator, model_validator
 
-from hpcfwi.settings import Count, Location, NotNegative, Positive, Settings, as_number, one_of
+from hpcfwi import files
+from hpcfwi.settings import (
+    BUILTIN,
+    Count,
+    Location,
+    NotNegative,
+    Positive,
+    Settings,
+    as_number,
+    one_of,
+)
 from hpcfwi.training.curriculum import Curriculum, Decibels
 from hpcfwi.training.losses import LOSSES
 from hpcfwi.training.recipe import Recipe
 from hpcfwi.training.scaling import GatherScaling
 from hpcfwi.workflows.base import Job
+from hpcfwi.workflows.dataset.job import Families
+from hpcfwi.workflows.predict.job import Input
 
+FWINET = "fwinet"
 PRIOR, PRIORS = "conditional", ("conditional", "denoiser")
 
 
-class _FromName(Settings):
-    @model_validator(mode="before")
-    @classmethod
-    def _from_bare_name(cls, value: Any) -> Any:
-        return {"name": value} if isinstance(value, str) else value
+def _run_or_builtin(value: Any) -> str:
+    """A run that is called builtin comes first."""
+    url = files.resolve(value)
+    return url if value != BUILTIN or files.exists(url) else BUILTIN
 
 
-class Network(_FromName):
+class Network(Settings):
+    bare_key = "name"
+
     name: str | None = None  # by default that of `transfer`, or else the prior's
     width: Annotated[Count, Field(le=512)] | None = None
     options: dict[str, JsonValue] = Field(default_factory=dict)  # more for its constructor
@@ -34,13 +48,36 @@ class Network(_FromName):
         return {key: _plain(value) for key, value in options.items()}
 
 
-class Loss(_FromName):
+class Loss(Settings):
+    bare_key = "name"
+
     name: Annotated[str, one_of("loss", LOSSES)] = "l1"
     contour_weight: NotNegative = 0.1  # for networks with a contour decoder
 
 
 class Noise(Settings):
     snr_db: Decibels
+    share: Annotated[Positive, Field(le=1)] = 1  # of the examples
+
+
+class StreamKeys(Settings):
+    generate: Families = ()
+    warp: bool = False
+    unlabelled: Input | None = None
+    samples: Annotated[Count, Field(le=10_000_000)] = 1024  # in an epoch
+    reuse: Annotated[Count, Field(le=1000)] = 8  # the epochs for which a sample stays
+
+    @model_validator(mode="after")
+    def _has_a_source(self) -> Self:
+        if not self.sources:
+            raise ValueError("give generate, warp: true or unlabelled")
+        return self
+
+    @property
+    def sources(self) -> list[str]:
+        """They take turns. A network is never left with only its own predictions."""
+        given = [key for key in ("generate", "warp", "unlabelled") if getattr(self, key)]
+        return ["stored", *given] if given == ["unlabelled"] else given
 
 
 class Scales(Settings):
@@ -61,7 +98,7 @@ class TrainJob(Recipe, Job):
 
     data: Location
     network: Network = Network()
-    transfer: Location | None = None
+    transfer: Annotated[str, BeforeValidator(_run_or_builtin)] | None = None
     epochs: Count | None = None
     batch_size: Count | None = None
     learning_rate: Positive | None = None
@@ -71,6 +108,7 @@ class TrainJob(Recipe, Job):
     curriculum: Curriculum = Curriculum()
     noise: Noise | None = None
     scaling: Scales = Scales()
+    stream: StreamKeys | None = None
     white_share: Annotated[Positive, Field(le=1)] = 0.15  # of the conditional prior's examples
 
     @property

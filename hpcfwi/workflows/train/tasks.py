@@ -17,7 +17,7 @@ from hpcfwi.training.noise_prediction import PATCH, ErrorPrediction, NoisePredic
 from hpcfwi.training.scaling import Scaling
 from hpcfwi.training.task import Task
 from hpcfwi.training.velocity import VelocityPrediction, outputs
-from hpcfwi.workflows.train.job import PRIOR, PRIORS, TrainJob
+from hpcfwi.workflows.train.job import FWINET, PRIOR, PRIORS, TrainJob
 
 _NARROWEST_RANGE = 100  # m/s
 _TREND_SHARDS = 64
@@ -45,7 +45,7 @@ def problem(job: TrainJob, store: Store, train: range, source: Checkpoint | None
 
 
 def _prior(job: TrainJob, store: Store, architecture: dict[str, Any]) -> Problem:
-    for key in ("loss", "curriculum", "noise", "scaling"):
+    for key in ("loss", "curriculum", "noise", "scaling", "stream"):
         if getattr(job, key) != TrainJob.model_fields[key].default:
             raise InputError(
                 f"{key}: applies to velocity networks, and this job trains the diffusion prior. "
@@ -90,7 +90,8 @@ def _velocity(
     contour_weight = job.loss.contour_weight if len(outputs(dry.result)) > 1 else None
     snr_db = job.noise.snr_db if job.noise else None
     task = VelocityPrediction(scaling, job.loss.name, contour_weight, job.curriculum, snr_db, data)
-    return Problem(task, architecture, dry)
+    share, mirrors = job.noise.share if job.noise else 1, keys["name"] == FWINET
+    return Problem(replace(task, noisy_share=share, mirrors=mirrors), architecture, dry)
 
 
 def _fitting(architecture: dict[str, Any]) -> DryRun:
@@ -135,7 +136,8 @@ def _scaling(job: TrainJob, store: Store, train: range) -> Scaling:
             if record in train
         ]
         trend = np.median(profiles, axis=0).round()
-    facts, kind = store.statistics("gathers", "train"), job.scaling.gathers or "log"
+    facts = store.statistics("gathers", "train")
+    kind = job.scaling.gathers or ("standard" if job.network.name == FWINET else "log")
     return Scaling(kind, facts["mean"], facts["std"], low, high, tuple(trend.tolist()))
 
 

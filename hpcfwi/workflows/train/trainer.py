@@ -36,12 +36,22 @@ class Trainer(Workflow[J]):
         workers, threads = self.placement.workers, None if self.placement.in_process else 1
         return run_seconds(self.training, self.dry, workers, threads, self._trial_device())
 
-    def _follow_training(self, record: RunRecord, earlier: Sequence[Training] = ()) -> None:
-        """Run what is left of the `earlier` trainings, and then the workflow's own."""
+    def _follow_training(
+        self,
+        record: RunRecord,
+        earlier: Sequence[Training] = (),
+        check: Callable[[], None] | None = None,
+    ) -> None:
+        """Run what is left of the `earlier` trainings, and then the workflow's own.
+
+        `check` is called at each report, and may raise.
+        """
         before, step, told, stop = 0, 0, 0, False
 
         def report(status: Status) -> bool:
             nonlocal step, told, stop
+            if check:
+                check()
             step = status.step
             progress.update(before + step, status.note)
             for row in status.validations[told:] if training is self.training else ():

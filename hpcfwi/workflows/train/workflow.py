@@ -1,6 +1,7 @@
 """`kind: train`: a velocity network or the diffusion prior, trained from a store."""
 
 import math
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,23 @@ import numpy as np
 from hpcfwi import files
 from hpcfwi.distributed.cluster import Cluster
 from hpcfwi.errors import InputError
+from hpcfwi.settings import BUILTIN
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.storage.stores import Store
 from hpcfwi.training.journal import best_row
 from hpcfwi.training.spec import Training
-from hpcfwi.training.trained import VelocityNetwork, load_weights
+from hpcfwi.training.trained import TRANSDUCTIVE, VelocityNetwork, load_weights
 from hpcfwi.workflows.record import RunRecord
-from hpcfwi.workflows.train.job import PRIOR, PRIORS, TrainJob
+from hpcfwi.workflows.train.job import FWINET, PRIOR, PRIORS, TrainJob
+from hpcfwi.workflows.train.streaming import Streaming
 from hpcfwi.workflows.train.tasks import problem
 from hpcfwi.workflows.train.trainer import Trainer
 
 _PRIOR_DEFAULTS = {"batch_size": 16, "learning_rate": 2e-3}
+_RECIPES: dict[str, dict[str, Any]] = {
+    PRIOR: {"optimiser": "muon"},
+    FWINET: {"optimiser": "muon", "schedule": "linear", "weight_decay": 0.05, "precision": "mixed"},
+}
 _PRIOR_STEPS = 2500
 _VELOCITY_STEPS, _FEWEST_EPOCHS, _MOST_EPOCHS = 5000, 10, 100
 _EXAMPLES = 6
@@ -44,11 +51,14 @@ class Train(Trainer[TrainJob]):
                 f"{job.batch_size}. Lower batch_size, or use more samples."
             )
         self.placement = self._place(job.network.name, job.batch_size, job.accumulation)
-        self.budget = job.epochs or _default_epochs(len(train) // job.batch_size, self.is_prior)
+        if job.stream and not job.compute.workers and self.placement.device == "cpu":
+            self.placement = cluster.place(min(self.placement.workers, cluster.cores() // 2))
+        steps = max((job.stream.samples if job.stream else len(train)) // job.batch_size, 1)
+        self.budget = job.epochs or _default_epochs(steps, self.is_prior)
         self.inputs = {"data": store.digest}
         self.inputs |= {"transfer": source.facts["sha256"]} if source else {}
         self.worker_inputs = [job.data]
-        if job.transfer:  # a checkpoint's name may lack its ending
+        if job.transfer and job.transfer != BUILTIN:  # a checkpoint's name may lack its ending
             whole = files.exists(job.transfer)
             self.worker_inputs.append(job.transfer if whole else job.transfer.rpartition("/")[0])
         self.training = Training(
@@ -69,7 +79,11 @@ class Train(Trainer[TrainJob]):
             transfer=job.transfer,
             seen_before=tuple(source.facts.get("seen", ())) if source else (),
             keep_best=job.keep == "best" if job.keep else not self.is_prior,
+            transductive=tuple(source.facts.get("transductive", ())) if source else (),
         )
+        self.streaming: Streaming | None = None
+        if job.stream:
+            self._add_stream(Streaming(job.stream, self.training, cluster, self.placement))
 
     def choices(self) -> dict[str, Any]:
         training, stages = self.training, self.job.curriculum.stages()
@@ -86,10 +100,20 @@ class Train(Trainer[TrainJob]):
             choices["curriculum"] = ", ".join(ends)
         if self.placement.device != self._trial_device():
             choices["time_estimate"] = "for CPUs, as this machine has no GPU to try"
-        return choices
+        if training.transductive:
+            choices["scores"] = TRANSDUCTIVE
+        return choices | (self.streaming.choices() if self.streaming else {})
+
+    def disk(self) -> int:
+        return super().disk() + (self.streaming.disk() if self.streaming else 0)
+
+    def seconds(self) -> float:
+        learning = super().seconds()
+        return self.streaming.seconds(learning) if self.streaming else learning
 
     def run(self, record: RunRecord) -> dict[str, Any]:
-        self._follow_training(record)
+        with self.streaming.running() if self.streaming else nullcontext() as check:
+            self._follow_training(record, check=check)
         rows = record.folder.metrics()
         kept = (self.training.keep_best and best_row(self.training, rows)) or rows[-1]
         scores = {key: kept[key] for key in kept if key == "loss" or key.startswith("validation_")}
@@ -102,7 +126,14 @@ class Train(Trainer[TrainJob]):
                 "The network does no better on the validation samples than one fixed depth "
                 "profile. Raise epochs, use more samples, or lower learning_rate."
             )
-        return {"scores": scores | {"best_epoch": round(kept["epoch"])}, "warnings": cautions}
+        own = {"transductive": True} if self.training.transductive else {}
+        return {"scores": scores | {"best_epoch": round(kept["epoch"])}, "warnings": cautions} | own
+
+    def _add_stream(self, streaming: Streaming) -> None:
+        self.streaming, self.training = streaming, streaming.training
+        if gathers := streaming.unlabelled:
+            self.inputs["stream.unlabelled"] = gathers.digest()
+            self.worker_inputs += gathers.folders()
 
     def _write_examples(self, folder: RunFolder) -> None:
         """For the report: evenly spaced validation models, and then their predictions."""
@@ -134,9 +165,11 @@ def _with_defaults(job: TrainJob, samples: int, network: str) -> TrainJob:
     if name not in PRIORS:  # a small store needs small batches to take enough steps
         batch_size = min(samples, 4 if samples < 1000 else 8 if samples < 10_000 else 16)
         defaults = {"batch_size": batch_size, "learning_rate": 4e-3}
+    if name == FWINET:
+        defaults = {"batch_size": min(samples, 8 if samples < 1000 else 16), "learning_rate": 3e-3}
     chosen = {key: getattr(job, key) or value for key, value in defaults.items()}
-    if name == PRIOR and "optimiser" not in job.model_fields_set:
-        chosen["optimiser"] = "muon"
+    recipe = _RECIPES.get(name, {})
+    chosen |= {key: recipe[key] for key in recipe.keys() - job.model_fields_set}
     return job.model_copy(
         update=chosen | {"network": job.network.model_copy(update={"name": name})}
     )

@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import ray
+from ray.exceptions import RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from hpcfwi.errors import InputError
@@ -21,12 +22,23 @@ def check_visible(folders: list[str]) -> None:
             except OSError:  # a read-only input
                 witness = folder
             places = (NodeAffinitySchedulingStrategy(n["NodeID"], soft=False) for n in workers)
-            seen = ray.get([look.options(scheduling_strategy=p).remote(witness) for p in places])
+            looks = [look.options(scheduling_strategy=place).remote(witness) for place in places]
+            seen = list(map(_sees_or_is_gone, looks))
         if not all(seen):
             raise InputError(
                 f"{folder}: node {workers[seen.index(False)]['NodeManagerHostname']} cannot see "
                 "this folder. On several nodes, use a shared file system or an s3:// URL."
             )
+
+
+def _sees_or_is_gone(look: ray.ObjectRef) -> bool:
+    """Ray lists a node as alive for some seconds after it is lost."""
+    try:
+        return ray.get(look)
+    except RayTaskError:
+        raise
+    except RayError:
+        return True
 
 
 def _is_listed(path: str) -> bool:

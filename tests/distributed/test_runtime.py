@@ -87,6 +87,18 @@ def test_a_folder_that_a_node_cannot_see_is_refused(ray_cluster, tmp_path):
         check_visible([str(tmp_path / "only on the driver")])
 
 
+def test_a_node_that_has_just_died_does_not_fail_the_check(ray_cluster, tmp_path, monkeypatch):
+    import ray
+
+    from hpcfwi.distributed.shared_paths import check_visible
+
+    (node,) = ray.nodes()
+    monkeypatch.setattr(ray, "nodes", lambda: [node | {"NodeID": "ab" * 28}, node])
+    check_visible([str(tmp_path)])
+    with pytest.raises(hpcfwi.InputError, match="cannot see"):
+        check_visible([str(tmp_path / "only on the driver")])
+
+
 def test_a_dead_address_is_refused(shots, tmp_path):
     job = support.write_job(tmp_path / "job.yaml", support.invert_job(shots, tmp_path / "out"))
     result = support.cli("run", job, f"compute.address=127.0.0.1:{servers.free_ports(1)[0]}")

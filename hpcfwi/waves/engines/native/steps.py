@@ -261,13 +261,15 @@ def sponge_step(
     """The damping is diagonal, so this step is its own adjoint. The strip must hold the box."""
     stride, height = grid.stride, (edges.bottom - edges.top) * grid.stride
     for k in range(1, len(grid.weights)):
-        for row in range(box[0], box[1]):
-            now[row * stride - k] = now[row * stride + edges.width - k]
-            now[row * stride + edges.width + k - 1] = now[row * stride + k - 1]
         above, below = (edges.top - k) * stride, (edges.bottom + k - 1) * stride
         for column in range(box[2], box[3], LANES):
             store(now, above + column, load(now, above + height + column))
             store(now, below + column, load(now, below - height + column))
+    # The sides come second, because a row's last vector can reach the cells before the next row.
+    for k in range(1, len(grid.weights)):
+        for row in range(box[0], box[1]):
+            now[row * stride - k] = now[row * stride + edges.width - k]
+            now[row * stride + edges.width + k - 1] = now[row * stride + k - 1]
     for row in range(box[0], box[1]):
         for column in range(box[2], box[3], LANES):
             i = row * stride + column

@@ -55,10 +55,12 @@ def interleaved(contenders, rounds, tidy=lambda: None):
     return results, seconds
 
 
-def watch(*command):
+def watch(*command, memory=True):
     """Run a command. Return its seconds, and its processes' peak proportional set size."""
     start, peak = time.perf_counter(), 0
     process = psutil.Popen([*map(str, command)], stdout=subprocess.DEVNULL)
+    if not memory:
+        process.wait()
     while process.poll() is None:
         total = 0
         with contextlib.suppress(psutil.Error):
@@ -73,14 +75,14 @@ def watch(*command):
     return time.perf_counter() - start, peak
 
 
-def run_job(job, *overrides):
+def run_job(job, *overrides, memory=True):
     """`watch` for `hpcfwi run`, on a job file or a dict."""
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
         if isinstance(job, dict):
             json.dump(job, file, default=str)
             file.flush()
         path = file.name if isinstance(job, dict) else job
-        return watch(sys.executable, "-m", "hpcfwi", "run", path, *overrides)
+        return watch(sys.executable, "-m", "hpcfwi", "run", path, *overrides, memory=memory)
 
 
 def table(*columns):

@@ -1,9 +1,10 @@
 """Impedance prediction on generated SEG-Y volumes of 0.2 and 2 GB, with a small network.
 
-python -m benchmarks.volumes [--prepare] [--inlines N]
+python -m benchmarks.volumes [--prepare] [--inlines N] [--memory]
 
 The volumes and the network are kept under HPCFWI_CACHE; --prepare only makes them. Times are those
-of the whole command, from its start to its report.
+of the whole command, from its start to its report. Memory has a run of its own, because watching it
+takes CPU time from the workers.
 """
 
 import argparse
@@ -48,13 +49,13 @@ def prepare(sizes):
     hpcfwi.run(job | {"epochs": 30, "compute": {"workers": 1}})
 
 
-def measure(size, workers):
+def measure(size, workers, memory):
     output = FOLDER / "predicted"
     shutil.rmtree(output, ignore_errors=True)
     job = {"kind": "predict", "output": output, "model": FOLDER / "network"}
     job |= {"input": FOLDER / f"{size}.sgy", "compute": {"workers": workers}}
     with mock.patch.dict(os.environ, OMP_NUM_THREADS="1"):
-        seconds, peak = common.run_job(job)
+        seconds, peak = common.run_job(job, memory=memory)
     written = (output / "impedance.sgy").stat().st_size
     shutil.rmtree(output)
     return written / 1e9, seconds, peak / 1e9
@@ -64,18 +65,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--prepare", action="store_true")
     parser.add_argument("--inlines", type=int, default=INLINES, help="of the smaller volume")
+    parser.add_argument("--memory", action="store_true", help="measure it in place of time")
     arguments = parser.parse_args()
     sizes = arguments.inlines, 10 * arguments.inlines
     with common.isolated():
         prepare(sizes)
         if arguments.prepare:
             return
-        row = common.table("Volume (GB)", "Workers", "Seconds", "s/GB", "Peak memory (GB)")
+        row = common.table("Volume (GB)", "Workers", "Peak (GB)" if arguments.memory else "Seconds")
         for size in sizes:
             for workers in (1, 2):
-                gigabytes, seconds, peak = measure(size, workers)
-                cells = f"{seconds:.1f}", f"{seconds / gigabytes:.0f}", f"{peak:.2f}"
-                row(f"{gigabytes:.2f}", workers, *cells)
+                gigabytes, seconds, peak = measure(size, workers, arguments.memory)
+                row(f"{gigabytes:.2f}", workers, f"{peak if arguments.memory else seconds:.2f}")
 
 
 if __name__ == "__main__":

@@ -90,6 +90,7 @@ class Host(contextlib.ExitStack):
 
 class Slurm(contextlib.ExitStack):
     def start(self, folder):
+        self.folder = folder
         (folder / "hosts").write_text(
             "127.0.0.1 localhost\n" + "".join(f"{ip} {name}\n" for name, ip in ADDRESSES.items())
         )
@@ -152,13 +153,15 @@ class Job:
                 if condition():
                     return
                 time.sleep(0.1)
-        assert condition(), f"the job is {self['JobState']}: {self.log()[-3000:]}"
+        logs = [self.log(), *(path.read_text() for path in self.slurm.folder.glob("slurm*.log"))]
+        assert condition(), "\n".join([self["JobState"], *(log[-2000:] for log in logs)])
 
     def wait_for_state(self, state):
         self.wait_for(lambda: time.sleep(0.3) or self["JobState"] == state)
 
     def restart(self):
         """Slurm would hold a requeued job back for two minutes."""
+        time.sleep(3)  # a start in the second of the last end counts as revoked
         self.slurm.run("scontrol", "update", f"JobId={self.number}", "StartTime=now")
 
     def _has_ended(self):

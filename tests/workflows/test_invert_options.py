@@ -148,7 +148,7 @@ def test_the_jobs_of_the_paper_and_of_the_shipped_prior(tmp_path, monkeypatch):
         "simulate": ["survey.sources.x.count=2", "survey.samples=300"],
         "invert": ["budget.shot_gradients=2", "bands=[8]"],
     }
-    for path in [*sorted(JOBS.glob("builtin/*")), *sorted(JOBS.glob("paper/diffusion/*"))]:
+    for path in [*sorted(JOBS.glob("builtin/[12]*")), *sorted(JOBS.glob("paper/diffusion/*"))]:
         summary = hpcfwi.run(path, [*smaller[read_job(path)["kind"]], "compute.workers=1"])
         assert summary["status"] == "done"
     assert "diffusion.density" in summary["inputs"]

@@ -2,6 +2,7 @@
 
 import csv
 from importlib import resources
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import hpcfwi
 from hpcfwi.errors import AccuracyWarning
 from hpcfwi.geology import generate
 from hpcfwi.storage.stores import Store
+from hpcfwi.training.trained import VelocityNetwork
 from hpcfwi.workflows.acquisitions import Acquisition, Simulator
 from tests.support import ACQUISITION, ALONE, difference
 
@@ -85,6 +87,19 @@ def test_builtin_goes_from_gathers_to_velocity(folded, tmp_path):
     assert np.abs(np.load(tmp_path / "run/velocity.npy") - truth).mean() < 80
     assert scores["misfit"] < 0.02 < scores["start_misfit"]
     assert len((resources.files("hpcfwi.training") / "builtin.safetensors").read_bytes()) < 1e7
+
+
+@pytest.mark.usefixtures("no_reports")
+def test_the_jobs_of_the_shipped_and_of_the_large_network(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    jobs, alone = Path(__file__).parents[2] / "jobs", "compute.workers=1"
+    small = ["epochs=1", "batch_size=2", "stream.samples=2", "stream.reuse=1", alone]
+    store = hpcfwi.run(jobs / "builtin/3-gathers.yaml", ["models.count=5", alone])["output"]
+    shipped = hpcfwi.run(jobs / "builtin/4-network.yaml", small)["output"]
+    architectures = (VelocityNetwork.load(name).facts["network"] for name in (shipped, "builtin"))
+    assert next(architectures) == next(architectures)
+    large = hpcfwi.run(jobs / "fwinet/2-train.yaml", [*small, f"data={store}", "network.width=2"])
+    assert large["status"] == "done"
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ ifneq ($(wildcard ../shared/data),)
 export HPCFWI_DATA ?= $(abspath ../shared/data)
 endif
 
-.PHONY: install demo test test-cluster lint bench-install
+.PHONY: install demo test test-cluster lint docs bench-install
 
 install: .venv/installed
 
@@ -30,6 +30,9 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: install
+	$(BIN)/python docs/reference.py > docs/reference.md
 
 bench-install: install
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev,bench]'

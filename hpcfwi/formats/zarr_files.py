@@ -117,9 +117,7 @@ def _new_folder(url: str) -> Iterator[str]:
         try:
             yield folder
         except BaseException:
-            system, inner = files.filesystem(folder)
-            if system.exists(inner):
-                system.rm(inner, recursive=True)
+            files.remove_folder(folder)
             raise
         if local:
             shutil.move(folder, url)

@@ -21,10 +21,8 @@ def ending_like(url: str) -> str:
 
 
 def write_like(url: str, like: Traces, blocks: Iterable[Array]) -> None:
-    if url.endswith(".zarr") and files.exists(url):  # what an earlier attempt left
-        system, inner = files.filesystem(url)
-        with files.accessing(url):
-            system.rm(inner, recursive=True)
+    if url.endswith(".zarr"):  # what an earlier attempt left
+        files.remove_folder(url)
     if isinstance(kind := target_format(url), TraceFormat):
         kind.write(url, like, blocks)
     elif isinstance(like, ArrayTraces):

@@ -57,6 +57,9 @@ class Loss(Settings):
 
 class Noise(Settings):
     snr_db: Decibels
+
+
+class GatherNoise(Noise):
     share: Annotated[Positive, Field(le=1)] = 1  # of the examples
 
 
@@ -106,7 +109,7 @@ class TrainJob(Recipe, Job):
     keep: Literal["best", "last"] | None = None
     loss: Loss = Loss()
     curriculum: Curriculum = Curriculum()
-    noise: Noise | None = None
+    noise: GatherNoise | None = None
     scaling: Scales = Scales()
     stream: StreamKeys | None = None
     white_share: Annotated[Positive, Field(le=1)] = 0.15  # of the conditional prior's examples

@@ -47,6 +47,17 @@ TUNING_BASINS = {
         faults=1,
         roughness=14,
     ),
+    "thin-beds": Basin(
+        15,
+        (380, 380),
+        (1650, 3900),
+        Rocks(1950, (1.7, 1.8), scatter=0.05),
+        contrast=0.12,
+        thickness=45,
+        folds=240,
+        faults=4,
+        tilt=-0.07,
+    ),
     "deep-water": Basin(
         14, (760, 860), (1580, 3000), Rocks(1500, (1.9, 2.4), 0.95), contrast=0.06, folds=110
     ),

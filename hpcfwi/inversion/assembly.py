@@ -30,6 +30,7 @@ from hpcfwi.waves.survey import Survey
 from hpcfwi.waves.wavelets import low_passed
 
 _NARROWEST_BAND = 1.4  # the least ratio of the first cut-off to the low cut
+_SKIRT = 1.35  # times its cut-off, below which a band has 99.9 % of a flat spectrum's energy
 
 
 def choose_misfits(misfit: Any, bands: int) -> list[MisfitFactory]:
@@ -118,6 +119,7 @@ def solver_and_bands(
     data_time_step: float | None,
     checked_solver: Callable[[Survey], Solver],
     usable: UsableBand,
+    cells: float,
 ) -> tuple[Solver, Callable[[Solver], list[Band]]]:
     """Return the solver of the whole wavelet on the model's grid, and a maker of its bands.
 
@@ -131,14 +133,18 @@ def solver_and_bands(
             for the step that `simulate` takes in the start model.
         checked_solver: Makes a solver for the start model and a survey.
         usable: The limits that the noise sets.
+        cells: Those per wavelength at which the default bands of an estimated wavelet end.
     """
     slowest, typical, simulated = float(start.vp.min()), float(start.vp.mean()), survey
-    highest = slowest / start.spacing / CELLS_PER_WAVELENGTH if estimates_wavelet else math.inf
+    highest = slowest / start.spacing / cells if estimates_wavelet else math.inf
     limits = usable.first_cutoff, min(highest, usable.last_cutoff)
     cutoffs = settings.cutoffs(survey, typical, *limits)
     low_cut = float(f"{min(usable.low_cut, cutoffs[0] / _NARROWEST_BAND):.2g}")
     if estimates_wavelet:
-        wavelet = low_passed(survey.wavelet, survey.dt, cutoffs[-1])
+        checked = cutoffs[-1]
+        if cells < CELLS_PER_WAVELENGTH and not settings.bands:
+            checked /= _SKIRT  # the grid need not carry what the filter lets past its cut-off
+        wavelet = low_passed(survey.wavelet, survey.dt, checked)
         simulated = survey.moved(np.zeros(1), wavelet, survey.dt)
     solver = checked_solver(simulated)
     step = solver.step if data_time_step is None else data_time_step

@@ -18,6 +18,7 @@ from typing import Literal, Self
 import numpy as np
 
 from hpcfwi.base.arrays import Array
+from hpcfwi.inversion.early_arrivals import EarlyArrivals
 from hpcfwi.inversion.misfits import MisfitFactory
 from hpcfwi.inversion.noise import NoiseSpectrum
 from hpcfwi.inversion.selection import Mute, Offsets
@@ -101,6 +102,7 @@ class Comparison:
         estimates_wavelet: Whether the simulated traces pass a matching filter.
         whitening: Whether both sets of traces are whitened, in time and frequency or in `spectrum`.
         power_of_time: That by which the observed traces have been multiplied, with their noise.
+        early_arrivals: A further mute, or None.
     """
 
     misfit: MisfitFactory = least_squares
@@ -110,6 +112,7 @@ class Comparison:
     estimates_wavelet: bool = False
     whitening: bool | Literal["spectrum"] = False
     power_of_time: float = 0
+    early_arrivals: EarlyArrivals | None = None
 
     def plain(self, time_gain: float) -> Self:
         """Return the same selection with least squares, no whitening, and this time gain."""
@@ -126,7 +129,10 @@ class Comparison:
             times = survey.dt * np.arange(survey.shape[1])
         offsets = survey.offsets(shot)
         live = recorded.any(axis=0) & self.offsets.weights(offsets)
-        return (live * self.mute.weights(times, offsets)).astype(np.float32)
+        weights = (live * self.mute.weights(times, offsets)).astype(np.float32)
+        if self.early_arrivals:
+            weights *= self.early_arrivals.weights(times, survey, shot)
+        return weights
 
     def shot_misfit(
         self, recorded: Array, survey: Survey, band: Band, shot: int, left_out: Array | None = None

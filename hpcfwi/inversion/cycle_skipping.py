@@ -17,7 +17,10 @@ from hpcfwi.base.arrays import Array
 
 _LEAST_CORRELATION = 0.6  # below it, a trace shows noise or another arrival, and tells nothing
 _OVERSAMPLING = 4  # of the cross-correlation
-_MOST_SKIPPED = 1 / 3  # of the traces, found by experiment; FWI recovers from fewer
+
+# Found by experiment: shares of the traces. FWI recovers from fewer than the first, and often from
+# fewer than the second.
+_MOST_SKIPPED, _HOPELESS = 1 / 3, 2 / 3
 
 
 class TimeShifts(NamedTuple):
@@ -63,10 +66,13 @@ def count_skipped(observed: Array, simulated: Array) -> Array:
     return np.array([np.sum(similar & (np.abs(shifts.periods) > 0.5)), np.sum(similar)], float)
 
 
-def skipping_warning(counts: Array, cutoff: float) -> str | None:
-    """Return the warning that `counts` in the band below `cutoff` Hz call for, if any."""
+def skipping_warning(counts: Array, cutoff: float, fit_is_poor: bool) -> str | None:
+    """Return the warning that `counts` in the band below `cutoff` Hz call for, if any.
+
+    It takes fewer skipped traces once the result is known to fit poorly.
+    """
     skipped, similar = counts
-    if skipped <= _MOST_SKIPPED * similar:
+    if skipped <= (_MOST_SKIPPED if fit_is_poor else _HOPELESS) * similar:
         return None
     return (
         f"The start looks cycle-skipped: below {cutoff:g} Hz, {skipped / similar:.0%} of the "

@@ -20,10 +20,13 @@ from hpcfwi.distributed.pool import Pool
 from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.formats.units import as_velocity
 from hpcfwi.inversion.cycle_skipping import skipping_warning
+from hpcfwi.inversion.early_arrivals import CHECK_AT, MOST_UNEXPLAINED
 from hpcfwi.inversion.ensemble import member_seed, perturbed
+from hpcfwi.inversion.noise import spread_evenly
 from hpcfwi.inversion.objective import ShotWork
 from hpcfwi.inversion.observed import as_recording
 from hpcfwi.inversion.problem import InverseProblem
+from hpcfwi.inversion.quality.checks import signs_of_poor_fit
 from hpcfwi.inversion.quality.measurement import shot_energies
 from hpcfwi.inversion.result import InversionResult, Iteration
 from hpcfwi.inversion.schedule import Schedule
@@ -31,7 +34,7 @@ from hpcfwi.inversion.state import InversionState
 from hpcfwi.waves.model import Model
 from hpcfwi.waves.survey import Survey
 
-_SHOTS_TO_CHECK = 8  # for cycle skipping
+_SHOTS_TO_CHECK = 8  # for cycle skipping, and for the fit of the whole gathers
 
 
 def invert(
@@ -141,7 +144,8 @@ class Inversion:
                 data_time_step=data_time_step,
             )
         self.budget = self.problem.budget(self._asked)
-        self._stack, self._users, self._start_is_checked = ExitStack(), 0, False
+        self._stack, self._users = ExitStack(), 0
+        self._skipped: Array | None = None  # the counts of `check_start`
 
     def __enter__(self) -> Self:
         if not self._users:
@@ -182,11 +186,13 @@ class Inversion:
         with self:
             self.check_start()
             loop = problem.loop(self.pool)
-            iterations = loop.run(state, schedule)
-            del state  # its arrays may be large
-            for now, step, misfit in iterations:
-                used, hertz = now.iterations * schedule.batch, problem.bands[step.band].cutoff
-                yield Iteration(self.model_of(now), misfit, hertz, now.iterations, used, now)
+            while state.iterations < schedule.last:
+                if self._must_fall_back(state, schedule):
+                    first, _ = self.resumed(None, shot_gradients, state.member)
+                    state, schedule = state.restarted(first, schedule)
+                state, step, misfit = next(loop.run(state, schedule))
+                used, hertz = state.iterations * schedule.batch, problem.bands[step.band].cutoff
+                yield Iteration(self.model_of(state), misfit, hertz, state.iterations, used, state)
 
     def run(
         self, shot_gradients: int | None = None, state: InversionState | None = None
@@ -262,16 +268,15 @@ class Inversion:
         return row | {"mae": self.mae(iteration.model)}
 
     def check_start(self) -> None:
-        """Warn, once, if the start model looks cycle-skipped in the first band."""
-        if self._start_is_checked:
+        """Warn, once, if most traces of the start model are cycle-skipped in the first band."""
+        if self._skipped is not None:
             return
         problem = self.problem
         last = problem.recording.survey.shots - 1
         shots = np.unique(np.linspace(0, last, _SHOTS_TO_CHECK, dtype=int)).tolist()
         with self:
-            counts = self.pool.sum(ShotWork.skipped, problem.medium(problem.start), shots)
-        self._start_is_checked = True
-        if message := skipping_warning(counts, problem.bands[0].cutoff):
+            self._skipped = self.pool.sum(ShotWork.skipped, problem.medium(problem.start), shots)
+        if message := skipping_warning(self._skipped, problem.bands[0].cutoff, fit_is_poor=False):
             self.warnings.append(message)
             warnings.warn(message, AccuracyWarning, stacklevel=3)
 
@@ -293,9 +298,28 @@ class Inversion:
         """Score and check the last states of the ensemble's members, or of the one inversion."""
         with self:
             result = InversionResult.of(self.problem, self.pool, members, history, self._truth)
-        for message in result.warnings:
+        found = result.warnings
+        if self._skipped is not None and signs_of_poor_fit(result.fit):
+            skipping = skipping_warning(self._skipped, self.problem.bands[0].cutoff, True)
+            found = [skipping, *found] if skipping and skipping not in self.warnings else found
+        for message in found:
             warnings.warn(message, AccuracyWarning, stacklevel=3)
-        return replace(result, warnings=self.warnings + result.warnings)
+        return replace(result, warnings=self.warnings + found)
+
+    def _must_fall_back(self, state: InversionState, schedule: Schedule) -> bool:
+        """Return whether it is time to judge the fit of the whole gathers, and it is poor.
+
+        A run with under half of the default budget is not judged, since it has not yet converged.
+        """
+        problem, done = self.problem, state.iterations
+        is_due = schedule.progress_at(done - 1) < CHECK_AT <= schedule.progress_at(done)
+        is_short = 2 * schedule.last * schedule.batch < problem.budget(None)
+        if is_short or schedule.early_arrivals or not (is_due and problem.early_arrivals):
+            return False
+        medium = problem.medium(problem.earth.rock.model(state.parameters, state.laws))
+        shots = spread_evenly(schedule.shots, _SHOTS_TO_CHECK)
+        residual, signal = self.pool.sum(ShotWork.unexplained, (state.band, medium), shots)
+        return bool(residual > MOST_UNEXPLAINED * signal > 0)
 
     def _open_cluster(self) -> AbstractContextManager[Cluster]:
         return nullcontext(self._cluster) if self._cluster else Cluster(self._compute)

@@ -78,7 +78,7 @@ class Loop:
         space, variables = self.parameterisation, state.variables
         values = space.values(variables)
         begins_band, laws = step.band != state.band or not step.iteration, state.laws
-        if self.calibrate and begins_band:
+        if self.calibrate and begins_band and not step.early_arrivals:  # they need wide angles
             laws = self.calibrate(state.parameters, laws, step)
         total = data = self._evaluate(values, laws, step)
         for regulariser in self.regularisers:

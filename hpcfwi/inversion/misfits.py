@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import gaussian_filter
 from scipy.optimize import linear_sum_assignment
 
 from hpcfwi.base.arrays import Array
@@ -18,7 +19,11 @@ from hpcfwi.waves.solver import Misfit, least_squares
 MisfitFactory: TypeAlias = Callable[[Array], Misfit]
 
 _FLOOR = 1e-3  # of the strongest trace or sample; it keeps the derivatives finite in silence
-_LONGEST_SHIFT = 0.08  # found by experiment: τ of `optimal_transport`, as a share of the record
+
+# Found by experiment.
+_LONGEST_SHIFT = 0.08  # τ of `optimal_transport`, as a share of the record
+_CAUCHY_SCALE = 0.03  # σ² over the mean power of the observed samples
+_CAUCHY_SIGMAS = 4, 3  # of the Gaussian G, in a band's samples and in receivers
 
 
 def huber(observed: Array) -> Misfit:
@@ -37,6 +42,31 @@ def huber(observed: Array) -> Misfit:
         residual = simulated - observed
         clipped = residual.clip(-delta, delta)
         return float((clipped.astype(np.float64) * (residual - clipped / 2)).sum()), clipped
+
+    return misfit
+
+
+def cauchy(observed: Array) -> Misfit:
+    """The Cauchy norm of the residual's local power, J = ½ σ² Σ ln(1 + G r² / σ²).
+
+    G averages the squared residual r = s − d over about a period and a few receivers, and σ² is a
+    small share of the observed traces' mean power. The adjoint source is r G(1 / (1 + G r² / σ²)),
+    so each event is weighted by the inverse of its own unexplained power. Strong events that the
+    wave equation cannot fit lose their say, and weak ones are not drowned. It is the likelihood of
+    a modelling error whose variance is unknown and changes slowly across the gather.
+
+    References:
+        Crase, Pica, Noble, McDonald and Tarantola (1990), Robust elastic nonlinear waveform
+        inversion: application to real data, Geophysics 55(5), doi:10.1190/1.1442864.
+    """
+    power = np.square(observed, dtype=np.float64).sum() / (int(np.count_nonzero(observed)) or 1)
+    variance = _CAUCHY_SCALE * float(power) or 1.0
+
+    def misfit(simulated: Array) -> tuple[float, Array]:
+        residual = simulated - observed
+        ratio = gaussian_filter(np.square(residual, dtype=np.float64), _CAUCHY_SIGMAS) / variance
+        weights = gaussian_filter(1 / (1 + ratio), _CAUCHY_SIGMAS)
+        return 0.5 * variance * float(np.log1p(ratio).sum()), weights * residual
 
     return misfit
 
@@ -133,6 +163,7 @@ def _hilbert(traces: Array) -> Array:
 MISFITS: dict[str, MisfitFactory] = {
     "l2": least_squares,
     "huber": huber,
+    "cauchy": cauchy,
     "correlation": correlation,
     "envelope": envelope,
     "optimal-transport": optimal_transport,

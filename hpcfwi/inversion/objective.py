@@ -24,6 +24,7 @@ import numpy as np
 from hpcfwi.base.arrays import Array
 from hpcfwi.inversion.comparison import Comparison, ShotMisfit
 from hpcfwi.inversion.cycle_skipping import count_skipped
+from hpcfwi.inversion.early_arrivals import EarlyArrivals
 from hpcfwi.inversion.evaluation import Evaluation
 from hpcfwi.inversion.held_out import HeldOut
 from hpcfwi.inversion.misfits import MisfitFactory
@@ -31,7 +32,7 @@ from hpcfwi.inversion.schedule import Step
 from hpcfwi.waves.adjoint import model_parameters
 from hpcfwi.waves.bands import Arrays, Band
 from hpcfwi.waves.model import Model
-from hpcfwi.waves.solver import Solver
+from hpcfwi.waves.solver import Solver, least_squares
 from hpcfwi.waves.survey import ShotGathers
 from hpcfwi.waves.window import WindowedArray
 
@@ -79,12 +80,14 @@ class BandModel(NamedTuple):
         medium: `velocity`, and any of `density` and `vs` that vary, on that band's grid.
         parameters: The gradients to compute: any of those names, and the band's `wavelet`.
         scalar: Whether the band is one of `ShotWork.scalar_bands`.
+        early_arrivals: Whether to apply `ShotWork.early_arrivals`.
     """
 
     band: int
     medium: Arrays
     parameters: tuple[str, ...]
     scalar: bool = False
+    early_arrivals: bool = False
 
 
 class ShotWork:
@@ -101,6 +104,7 @@ class ShotWork:
         misfits: For each band, the misfit that takes the place of the comparison's.
         held_out: The traces that are not fitted.
         scalar_bands: The same bands at constant density, if the data may decide for that.
+        early_arrivals: The mute for the steps that ask for it.
     """
 
     def __init__(
@@ -112,18 +116,19 @@ class ShotWork:
         misfits: Sequence[MisfitFactory] = (),
         held_out: HeldOut | None = None,
         scalar_bands: Sequence[Band] = (),
+        early_arrivals: EarlyArrivals | None = None,
     ) -> None:
         self.solver, self.bands, self.scalar_bands = solver, bands, scalar_bands
-        self.observed, self.comparison = observed, comparison
+        self.observed, self.comparison, self.early_arrivals = observed, comparison, early_arrivals
         self.misfits = misfits or [comparison.misfit] * len(bands)
         self.held_out = held_out or HeldOut(solver.survey.shape[2])
-        self._cached_band: Band | None = None
+        self._cached_for: tuple[int, bool, bool] | None = None
         self._cache: dict[int, ShotMisfit] = {}
 
     def evaluate(self, model: BandModel, shot: int) -> ShotSum:
         """Return the shot's misfit, and its gradients on the band's grid."""
         band = (self.scalar_bands if model.scalar else self.bands)[model.band]
-        misfit = self._cached_misfit(band, self.misfits[model.band], shot)
+        misfit = self._cached_misfit(band, model, shot)
         run = band.solver.forward_run(model.medium, shot, model.parameters)
         value, derivative = misfit(run.traces)
         noises = misfit.noise, misfit.noise_share * misfit.energy
@@ -146,14 +151,28 @@ class ShotWork:
         misfit = self.least_squares(0, shot, time_gain=0)
         return count_skipped(misfit.observed, misfit.predicted(self.simulate(0, medium, shot)))
 
-    def _cached_misfit(self, band: Band, function: MisfitFactory, shot: int) -> ShotMisfit:
-        if band is not self._cached_band:
-            self._cached_band, self._cache = band, {}
+    def unexplained(self, model: tuple[int, Arrays], shot: int) -> Array:
+        """Return the energies of the residual and of the data in a band, both without the noise.
+
+        `model` is the band's index and a medium. The weights are those of the inversion.
+        """
+        (index, medium), comparison = model, replace(self.comparison, misfit=least_squares)
+        misfit = self._misfit(comparison, self.bands[index], shot)
+        residual, _ = misfit(self.simulate(index, medium, shot))
+        return np.array([residual, misfit.energy]) - misfit.noise_share * misfit.energy
+
+    def _misfit(self, comparison: Comparison, band: Band, shot: int) -> ShotMisfit:
+        recorded, left_out = self.observed.read(shot), self.held_out.traces(shot)
+        return comparison.shot_misfit(recorded, self.solver.survey, band, shot, left_out)
+
+    def _cached_misfit(self, band: Band, model: BandModel, shot: int) -> ShotMisfit:
+        if (key := (model.band, model.scalar, model.early_arrivals)) != self._cached_for:
+            self._cached_for, self._cache = key, {}
         if shot in self._cache:
             return self._cache[shot]
-        misfit = replace(self.comparison, misfit=function).shot_misfit(
-            self.observed.read(shot), self.solver.survey, band, shot, self.held_out.traces(shot)
-        )
+        mute = self.early_arrivals if model.early_arrivals else None
+        comparison = replace(self.comparison, misfit=self.misfits[model.band], early_arrivals=mute)
+        misfit = self._misfit(comparison, band, shot)
         if 3 * len(self._cache) * misfit.observed.nbytes < CACHE_BYTES:  # 3 arrays each
             self._cache[shot] = misfit
         return misfit
@@ -182,7 +201,8 @@ class Objective:
         medium, scalar = medium_of(model, self.names), "rho" in self.names and model.rho is None
         band = (self.scalar_bands if scalar else self.bands)[step.band]
         coarse, to_model_grid = band.coarsen(medium)
-        total = self.sum_shots(BandModel(step.band, coarse, tuple(coarse), scalar), step.shots)
+        request = BandModel(step.band, coarse, tuple(coarse), scalar, step.early_arrivals)
+        total = self.sum_shots(request, step.shots)
         energy = total.energy or np.inf  # a batch of dead shots has no misfit and no gradient
         sums = to_model_grid({name: part.whole() for name, part in total.gradients.items()})
         gradient = np.empty((len(medium), *model.shape), np.float32)

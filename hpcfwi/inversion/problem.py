@@ -19,6 +19,7 @@ from hpcfwi.errors import InputError
 from hpcfwi.inversion import assembly
 from hpcfwi.inversion.calibration import LawFit
 from hpcfwi.inversion.comparison import Comparison
+from hpcfwi.inversion.early_arrivals import EarlyArrivals
 from hpcfwi.inversion.earth import Earth
 from hpcfwi.inversion.held_out import HeldOut
 from hpcfwi.inversion.loop import Loop
@@ -26,12 +27,14 @@ from hpcfwi.inversion.noise import NoiseSpectrum, UsableBand
 from hpcfwi.inversion.objective import Objective, ShotWork, medium_of
 from hpcfwi.inversion.observed import FieldGathers
 from hpcfwi.inversion.optimisers import OptimiserOptions
+from hpcfwi.inversion.optimisers.background import aperture
 from hpcfwi.inversion.priors.choice import ChosenDenoiser
 from hpcfwi.inversion.priors.density import as_known_density
 from hpcfwi.inversion.regularisers.noise_adaptive_tv import NoiseAdaptiveTV
 from hpcfwi.inversion.rock import Laws
 from hpcfwi.inversion.schedule import Schedule
 from hpcfwi.inversion.settings import InversionSettings
+from hpcfwi.inversion.start_models import CELLS_PER_WAVELENGTH
 from hpcfwi.waves.bands import Arrays
 from hpcfwi.waves.engines import runs_on
 from hpcfwi.waves.model import Model
@@ -40,10 +43,11 @@ from hpcfwi.waves.physics import Physics
 from hpcfwi.waves.solver import Solver
 from hpcfwi.waves.survey import Survey
 
-_MARINE_ORDER = 6  # the lowest that is not dispersive in a last band that the grid limits
-
-# Found by experiment.
+# Found by experiment, for shot records in a file that have a sea floor.
+_MARINE_PHYSICS = {"order": 6, "absorbing_cells": 12}
 _MARINE_WINDOW = 0.2  # of the longest offset
+_MARINE_CELLS = 4.4  # per wavelength at the last acoustic cut-off, where order 6 errs by under 1 %
+_MARINE_TV = 3  # a factor on the weight of the noise-adaptive TV
 
 
 class InverseProblem:
@@ -62,6 +66,7 @@ class InverseProblem:
         scalar_bands: The same bands at constant density, if the data may decide for that.
         misfits: The misfit function of each band.
         comparison: How simulated and observed traces are compared.
+        early_arrivals: The mute to which the run keeps, or on which it may fall back, or None.
         wavelengths: For each band, the wavelength of its cut-off in the start model, in cells.
         constraints: The bounds and the fixed rows of vp.
         parameterisation: The map from the model to the optimiser's variables.
@@ -98,7 +103,7 @@ class InverseProblem:
         self.earth = earth = Earth.of(start, self.recording, physics, settings)
         self.start = start = earth.rock.model(earth.rock.start.parameters, earth.first_laws)
         is_field = isinstance(recording.gathers, FieldGathers)
-        if is_field and earth.sea_floor:
+        if is_marine := bool(is_field and earth.sea_floor):
             self.settings = settings = settings.with_marine_defaults()
             physics = _with_marine_defaults(stated, survey)
         self._varying = ("vp", *earth.rock.varying)
@@ -127,15 +132,17 @@ class InverseProblem:
 
         estimates = settings.wavelet.estimate if settings.wavelet else is_field
         usable = self.noise.usable_band() if settings.measure_noise else UsableBand()
+        is_finer = is_marine and start.vs is None and physics.order >= _MARINE_PHYSICS["order"]
+        cells = _MARINE_CELLS if is_finer else CELLS_PER_WAVELENGTH
         self.solver, bands_of = assembly.solver_and_bands(
-            settings, start, survey, estimates, data_time_step, make_solver, usable
+            settings, start, survey, estimates, data_time_step, make_solver, usable, cells
         )
         self.bands, self.scalar_bands = bands_of(self.solver), []
         if earth.rock.has_constant_density(earth.free_start().parameters, Laws(0, 0)):
             self.scalar_bands = bands_of(replace(self.solver, density=None))
         cutoffs = [band.cutoff for band in self.bands]
         self.wavelengths = [start.vp.mean() / cutoff / start.spacing for cutoff in cutoffs]
-        self.misfits = assembly.choose_misfits(own["misfit"], len(cutoffs))
+        self.misfits = assembly.choose_misfits(own.get("misfit", settings.misfit), len(cutoffs))
         selection, whitening = (settings.offsets, settings.mute), settings.whitening or False
         self.comparison = Comparison(
             self.misfits[-1],
@@ -146,11 +153,13 @@ class InverseProblem:
             getattr(recording.gathers, "power_of_time", 0),
         )
         assembly.check_selection(self.comparison, self.recording)
+        self.early_arrivals = _early_arrivals(settings, earth, survey, is_field)
 
         adaptive_tv, asked = None, settings.regularisation.adaptive
         if asked or (asked is None and own["prior"] is not None):
             seconds = math.prod(survey.shape) * survey.dt
-            adaptive_tv = NoiseAdaptiveTV.for_data(start.vp.size, seconds, cutoffs)
+            strength = _MARINE_TV if is_marine else 1
+            adaptive_tv = NoiseAdaptiveTV.for_data(start.vp.size, seconds, cutoffs, strength)
         log_tv = assembly.choose_log_tv(settings.regularisation, kind, axes)
         in_loop = None if kind.adds_log_tv else log_tv
         self.regularisers = assembly.choose_regularisers(
@@ -162,7 +171,7 @@ class InverseProblem:
         )
         steps = settings.step_size, self.wavelengths, settings.illumination
         background = settings.background_step or 0
-        reach = min(survey.longest_offset(), settings.offsets.max or math.inf) / start.spacing
+        reach = aperture(survey, settings.offsets, start.shape, start.spacing) if background else 0
         options = OptimiserOptions(self.parameterisation, *steps, log_tv, background, reach)
         self.optimiser = make_optimiser(options)
 
@@ -182,7 +191,12 @@ class InverseProblem:
         batch, budget = self._batch_and_budget(shot_gradients)
         batch = min(batch, len(self._fitted_shots))
         schedule = Schedule(
-            self._fitted_shots, batch, len(self.bands), self.settings.seed, last=budget // batch
+            self._fitted_shots,
+            batch,
+            len(self.bands),
+            self.settings.seed,
+            last=budget // batch,
+            early_arrivals=self.settings.early_arrivals is True,
         )
         if not self.prior:
             return schedule
@@ -220,7 +234,7 @@ class InverseProblem:
     def work(self) -> ShotWork:
         """Return what each worker holds."""
         data = self.recording.gathers, self.comparison, self.misfits, self.held_out
-        return ShotWork(self.solver, self.bands, *data, self.scalar_bands)
+        return ShotWork(self.solver, self.bands, *data, self.scalar_bands, self.early_arrivals)
 
     def loop(self, pool: Pool) -> Loop:
         """Return the loop, given a pool whose workers hold `work`."""
@@ -267,14 +281,29 @@ def _parsed(
         density = as_known_density(np.asarray(density, np.float32), start.shape, "prior_density")
     if len(start.shape) == 3 and "prior" not in keywords and density is None:
         settings = settings.with_tv_for_prior()
-    own = {name: getattr(settings, name) for name in ("misfit", "optimiser", "prior")} | own
+    own = {name: getattr(settings, name) for name in ("optimiser", "prior")} | own
     return settings, physics, own | {"density": density}
 
 
 def _with_marine_defaults(stated: Physics, survey: Survey) -> Physics:
-    """Simulate a marine shot only near its stations, and with a shorter stencil."""
-    defaults = {"order": _MARINE_ORDER, "window": round(_MARINE_WINDOW * survey.longest_offset())}
+    """Simulate a marine shot only near its stations, with a shorter stencil and a thinner PML."""
+    defaults = _MARINE_PHYSICS | {"window": round(_MARINE_WINDOW * survey.longest_offset())}
     return Physics.parse(defaults | stated.model_dump(exclude_unset=True))
+
+
+def _early_arrivals(
+    settings: InversionSettings, earth: Earth, survey: Survey, is_field: bool
+) -> EarlyArrivals | None:
+    asked = settings.early_arrivals
+    if asked is True and not earth.sea_floor:
+        raise InputError(
+            "early_arrivals: follows the sea floor, and none was found. Put the water in the start "
+            "model, or give mute.after in its place."
+        )
+    is_acoustic = earth.rock.start.vs is None and "vs" not in earth.rock.varying
+    if not earth.sea_floor or not (is_field and is_acoustic if asked == "auto" else asked):
+        return None
+    return EarlyArrivals.of(survey, earth.sea_floor, earth.given.spacing)
 
 
 def _is_name(part: Any) -> bool:

@@ -41,6 +41,7 @@ class Step:
         progress_before_round: If it ends a round, the progress at the start of that round.
         ends_line_search: Whether it ends a round, a band or the run. An optimiser with a line
             search must then return its best model so far, and not a further trial.
+        early_arrivals: Whether it fits only the early arrivals and the narrow angles.
     """
 
     iteration: int
@@ -52,6 +53,7 @@ class Step:
     round_length: int = 0
     progress_before_round: float = 0
     ends_line_search: bool = False
+    early_arrivals: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ class Schedule:
         progress: The progress at iteration `first`.
         round_length: The number of iterations in a round, or 0 for no rounds.
         shortest_last_round: A last round with fewer iterations is joined to the round before.
+        early_arrivals: That of every step.
     """
 
     shots: Sequence[int]
@@ -82,6 +85,7 @@ class Schedule:
     progress: float = 0.0
     round_length: int = 0
     shortest_last_round: int = 1
+    early_arrivals: bool = False
 
     @property
     def last_band_begins(self) -> float:
@@ -115,6 +119,7 @@ class Schedule:
                 round_length=round_length,
                 progress_before_round=self.progress_at(iteration + 1 - round_length),
                 ends_line_search=bool(round_length) or ends_band,
+                early_arrivals=self.early_arrivals,
             )
 
     def _round_ended_by(self, iteration: int) -> int:

@@ -215,9 +215,10 @@ class InversionSettings(Settings):
         Annotated[MisfitName, Tag("<name>")]
         | Annotated[list[MisfitName], Field(min_length=1), Tag("<list>")]
     ) = Field("l2", discriminator=_ONE_OR_LIST)
-    """`l2`; `huber`, for bursts of noise; `correlation`, for amplitudes that cannot be trusted;
-    `optimal-transport` or `envelope`, for a poor start; or your own as `package.module:name`. A
-    list gives one for each band, and its last serves the remaining bands."""
+    """`l2`; `cauchy`, for events that the physics cannot fit; `huber`, for bursts of noise;
+    `correlation`, for amplitudes that cannot be trusted; `optimal-transport` or `envelope`, for a
+    poor start; or your own as `package.module:name`. A list gives one for each band, and its last
+    serves the remaining bands. Shot records in a file that have a sea floor default to `cauchy`."""
     whitening: bool | Literal["spectrum"] | None = None
     """Whether each shot's spectrum is flattened, and its weak arrivals raised, before the misfit
     is taken. `spectrum` only flattens the spectrum, down to the measured noise. That is the default
@@ -229,6 +230,10 @@ class InversionSettings(Settings):
     """The range of offsets to fit."""
     mute: Mute = Mute()
     """The times to leave out."""
+    early_arrivals: bool | Literal["auto"] = "auto"
+    """Whether to fit only the diving waves and the narrow-angle reflections of marine data, which
+    depend least on shear waves. With `auto`, an acoustic inversion of shot records in a file
+    begins again in that way if it cannot fit the whole gathers."""
     wavelet: SourceWavelet | None = None
     """`estimate`, or a wavelet. By default it is estimated for shot records in a file, and
     otherwise the survey's own is used."""
@@ -254,6 +259,7 @@ class InversionSettings(Settings):
     def with_marine_defaults(self) -> Self:
         """Return the settings for shot records in a file that have a sea floor."""
         left_open = {key: value for key, value in _MARINE.items() if getattr(self, key) is None}
+        left_open |= {} if "misfit" in self.model_fields_set else {"misfit": "cauchy"}
         return self.model_copy(update=left_open)
 
     def batch_and_budget(

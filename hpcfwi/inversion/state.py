@@ -40,7 +40,7 @@ class InversionState:
     Attributes:
         variables: The optimiser's `(parameter, *grid)` variables.
         parameters: The values of the same parameters by name: `vp`, and the factors of `rock`.
-        schedule: The `first`, `last` and `progress` of the run's `Schedule`.
+        schedule: The `first`, `last`, `progress` and `early_arrivals` of the run's `Schedule`.
         optimiser: The optimiser's memory. It is empty at the start of each band.
         priors: The memory of each parameter's prior.
         laws: The laws by which density and vs follow vp, if they do.
@@ -78,8 +78,14 @@ class InversionState:
         if own.last >= wanted.last:
             return self, own
         progress = min(own.progress_at(self.iterations), own.last_band_begins)
-        longer = replace(wanted, first=self.iterations, progress=progress)
+        longer = replace(own, first=self.iterations, last=wanted.last, progress=progress)
         return replace(self, schedule=_extent(longer)), longer
+
+    def restarted(self, first: Self, schedule: Schedule) -> tuple[Self, Schedule]:
+        """Go back to the state `first`, and spend the rest of the budget on the early arrivals."""
+        rest = replace(schedule, first=self.iterations, progress=0.0, early_arrivals=True)
+        kept = {"iterations": self.iterations, "laws": self.laws, "schedule": _extent(rest)}
+        return replace(first, **kept), rest  # type: ignore[arg-type]
 
     def save(self, path: files.PathLike) -> None:
         """Write the state to `path.safetensors` and `path.json`."""
@@ -144,7 +150,7 @@ class InversionState:
 
 
 def _extent(schedule: Schedule) -> dict[str, Any]:
-    return {"first": schedule.first, "last": schedule.last, "progress": schedule.progress}
+    return {key: getattr(schedule, key) for key in ("first", "last", "progress", "early_arrivals")}
 
 
 def _migrated(checkpoint: Checkpoint) -> Checkpoint:

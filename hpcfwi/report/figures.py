@@ -161,11 +161,14 @@ def curves(
     for axes, (label, keys) in zip(grid, plots.items(), strict=True):
         for key in keys:
             for group in dict.fromkeys(row.get(split) for row in rows):
-                points = [(r[x], r[key]) for r in rows if key in r and r.get(split) == group]
+                # A band that the run enters twice gets a gap in its line.
+                points = [
+                    (r[x], r[key] if r.get(split) == group else np.nan) for r in rows if key in r
+                ]
                 name = f"to {group:g} Hz" if split else key.replace("_", " ")
                 axes.plot(
                     *np.reshape(points, (-1, 2)).T,
-                    "o-" if len(points) < 25 else "-",
+                    "o-" if np.isfinite(points).all(axis=-1).sum() < 25 else "-",
                     label=name,
                     ms=3,
                 )

@@ -21,6 +21,7 @@ _EARLIER: dict[int, dict[str, dict[str, Any]]] = {
             "background_step": 0,
             "whitening": False,
             "held_out": "none",
+            "early_arrivals": False,
             "sea_floor": "none",
         },
     },

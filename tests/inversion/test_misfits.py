@@ -62,6 +62,17 @@ def test_values_against_scipy():
     assert value["correlation"] == pytest.approx((1 - (units[0] * units[1]).sum(0)).sum(), 0.01)
 
 
+def test_the_cauchy_norm_is_least_squares_for_small_residuals_and_ignores_a_large_one():
+    observed = record().astype("f8")
+    misfit, small = MISFITS["cauchy"](observed), 1e-4 * np.roll(observed, 9, axis=0)
+    assert misfit(observed + small)[0] == pytest.approx(np.square(small).sum() / 2, rel=1e-3)
+    burst = np.zeros_like(observed)
+    burst[300:320, 20:26] = 10 * np.abs(observed).max()
+    source = misfit(observed + small + burst)[1]
+    assert source[:250] == pytest.approx(small[:250], rel=1e-3, abs=1e-6 * np.abs(small).max())
+    assert np.abs(source[300:320, 20:26]).max() < 1e-4 * burst.max()
+
+
 @pytest.mark.parametrize("estimates", [False, True])
 @pytest.mark.parametrize("name", MISFITS)
 def test_a_dead_shot_gives_nothing(name, estimates):

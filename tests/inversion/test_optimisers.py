@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+import hpcfwi
 from hpcfwi.inversion.evaluation import Evaluation
+from hpcfwi.inversion.optimisers.background import aperture, background_weights
 from hpcfwi.inversion.optimisers.lbfgs import Lbfgs, two_loop_recursion
 from hpcfwi.inversion.optimisers.structured_lbfgs import StructuredLbfgs
 from hpcfwi.inversion.parameterisation import Constraints
+from hpcfwi.inversion.selection import Offsets
 from hpcfwi.inversion.state import InversionState
 from tests.inversion.toy import distance_to, loop_of, schedule_of, states_of
 
@@ -72,3 +75,12 @@ def test_it_resumes_between_any_two_trials(optimiser):
     for state in unbroken[:-1]:
         loaded = InversionState.from_checkpoint(state.to_checkpoint())
         assert np.array_equal(states(**keys, state=loaded)[-1].variables, unbroken[-1].variables)
+
+
+def test_the_aperture_peaks_at_the_midpoint_and_ends_with_the_line():
+    survey = hpcfwi.Survey([(0, 1000)], [(0, 200), (0, 600)], hpcfwi.ricker(5, 50, 0.004), 0.004)
+    whole, near = (aperture(survey, Offsets(max=most), (5, 121), 10) for most in (None, 500))
+    assert whole[[0, 20, 40, 60, 100, 120]].tolist() == [0, 0, 60, 80, 0, 0]
+    assert (near.argmax(), near.max()) == (80, 40)
+    weights = background_weights(np.ones((50, 121), bool), whole)
+    assert weights[15, [10, 60, 110]].tolist() == [0, 1, 0]

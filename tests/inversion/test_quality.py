@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 import hpcfwi
 from benchmarks.synthetic import rotated
 from hpcfwi.errors import AccuracyWarning
+from hpcfwi.inversion import objective
 from hpcfwi.inversion.quality import checks
 from hpcfwi.waves.solver import Solver
 from tests.support import layered
@@ -123,6 +124,17 @@ def test_a_cycle_skipped_result_blames_the_start(clean):
     warning = ending_at(0.88 * TRUTH, clean, start=0.87 * START).warnings[-1]
     for part in ("coherent energy", "first arrivals", "a start that is too far off"):
         assert part in warning
+
+
+@pytest.mark.parametrize(("end", "is_blamed"), [(TRUTH, False), (START, True)])
+def test_a_partly_skipped_start_is_blamed_only_for_a_poor_fit(clean, monkeypatch, end, is_blamed):
+    monkeypatch.setattr(objective, "count_skipped", lambda *_: np.array([1.0, 2.0]))
+    fwi = hpcfwi.Inversion(hpcfwi.Model(START, 10), SURVEY, clean, **KEYS)
+    fwi.check_start()
+    assert fwi.warnings == []
+    state, schedule = fwi.resumed(None)
+    result = fwi.result([replace(state, parameters={"vp": end}, iterations=schedule.last)], [])
+    assert any("50% of the traces arrive" in warning for warning in result.warnings) == is_blamed
 
 
 def test_a_weak_first_arrival_that_is_missed_warns_although_the_energy_is_fitted(clean):

@@ -72,7 +72,7 @@ class Adam(Optimiser):
     def _weights(self) -> Array:
         space = self.options.parameterisation
         is_free = space.constraints["vp"].mask(np.ones(space.start.shape, bool))
-        return background_weights(is_free, self.options.longest_offset)
+        return background_weights(is_free, self.options.aperture)
 
     @cached_property
     def _full_step(self) -> Array:

@@ -26,6 +26,8 @@ from scipy.ndimage import uniform_filter
 from hpcfwi.base.arrays import Array
 from hpcfwi.inversion.evaluation import Memory
 from hpcfwi.inversion.optimisers.illumination import local_rms, with_water_level
+from hpcfwi.inversion.selection import Offsets
+from hpcfwi.waves.survey import Survey
 
 _BETA_2 = 0.95
 _WATER_LEVEL = 0.05  # guards against dividing by the moment of cells that no wave reaches
@@ -33,12 +35,30 @@ _WATER_LEVEL = 0.05  # guards against dividing by the moment of cells that no wa
 # Found by experiment.
 _BETA_1 = 0.9
 _SIGMA_Z, _SIGMA_X = 0.3, 1.0  # of S, in wavelengths of the band's cut-off
-_FULL_DEPTH, _ZERO_DEPTH = 0.28, 0.52  # below the water, as shares of the longest offset
+_FULL_DEPTH, _ZERO_DEPTH = 0.28, 0.52  # below the water, as shares of the aperture
 
 
-def background_weights(is_free: Array, longest_offset: float) -> Array:
-    """Return the taper of S, given a mask of the cells that may change and an offset in cells."""
-    depths = np.cumsum(is_free, axis=0) / max(longest_offset, 1)
+def aperture(survey: Survey, offsets: Offsets, shape: tuple[int, ...], spacing: float) -> Array:
+    """Return the longest offset that samples each column of a model, in cells.
+
+    A diving wave is deepest at its midpoint, so a trace of offset h counts as h (1 − (2 r / h)²)
+    at the distance r from there. The aperture therefore falls to zero at the ends of the line.
+    """
+    columns, widest = np.moveaxis(np.indices(shape[1:]), 0, -1), np.zeros(shape[1:])
+    for shot in range(survey.shots):
+        source = survey.sources[shot, 1:] / spacing
+        receivers = survey.receivers[shot, offsets.weights(survey.offsets(shot)), 1:] / spacing
+        ends = [*receivers.argmin(axis=0), *receivers.argmax(axis=0)] if len(receivers) else []
+        for receiver in receivers[ends]:
+            offset = max(float(np.linalg.norm(receiver - source)), 1)
+            squared = np.square(2 * columns - source - receiver).sum(axis=-1)
+            widest = np.maximum(widest, offset - squared / offset)
+    return widest
+
+
+def background_weights(is_free: Array, aperture: Array | float) -> Array:
+    """Return the taper of S, given a mask of the cells that may change and their `aperture`."""
+    depths = np.cumsum(is_free, axis=0) / np.maximum(aperture, 1)
     taper = np.interp(depths, (_FULL_DEPTH, _ZERO_DEPTH), (1, 0))
     return np.where(is_free, taper, 0).astype(np.float32)
 

@@ -30,7 +30,7 @@ class OptimiserOptions:
         illumination: Whether to compensate the gradient for uneven illumination.
         log_tv: A regulariser that the optimiser is to add itself, if it has `adds_log_tv`.
         background_step: The size of a step of the background velocity, in units of `step_size`.
-        longest_offset: That of the survey, in cells.
+        aperture: The longest offset that samples each column, in cells.
     """
 
     parameterisation: Parameterisation
@@ -39,7 +39,7 @@ class OptimiserOptions:
     illumination: bool = True
     log_tv: LogTV | None = None
     background_step: float = 0
-    longest_offset: float = math.inf
+    aperture: Array | float = math.inf
 
     def full_step(self) -> Array:
         """Return the `(parameter, *grid)` size of a full step, in each parameter's unit."""

@@ -43,13 +43,12 @@ def result_warnings(
     budget = causes.small_budget(state, problem)
     polarity = reversed_traces(fit)
     found: list[str | None] = []
-    checks = held_out_misfit_stays, signal_is_left, first_arrivals_are_missed
-    if signs := [sign for check in checks if (sign := check(fit))]:
+    if signs := signs_of_poor_fit(fit):
         cause = causes.REVERSED_TRACES if polarity else causes.reversed_channels(fit) or budget
         found.append(" ".join([*signs, cause or causes.poor_fit(fit, problem)]))
     else:
         found.append(noise_drowns_signal(fit))
-    found.append(polarity)
+    found += [fell_back(problem, state), polarity]
     if wavelets is not None and not (budget or polarity):
         found.append(wavelets_disagree(wavelets[fit.energy.any(axis=1)]))
 
@@ -61,6 +60,23 @@ def result_warnings(
         ratios = start.vp[is_rock] / start.vs[is_rock], end.vp[is_rock] / end.vs[is_rock]
         found.append(runs_into_bounds("vp / vs", *ratios, problem.earth.rock.ratio_bounds))
     return [message for message in found if message]
+
+
+def signs_of_poor_fit(fit: DataFit) -> list[str]:
+    """Return what the three checks of the residual have found."""
+    checks = held_out_misfit_stays, signal_is_left, first_arrivals_are_missed
+    return [sign for check in checks if (sign := check(fit))]
+
+
+def fell_back(problem: InverseProblem, state: InversionState) -> str | None:
+    """Find whether the inversion gave up on the whole gathers, without being asked to."""
+    if problem.settings.early_arrivals != "auto" or not state.schedule.get("early_arrivals"):
+        return None
+    return (
+        "Acoustic waves could not fit the whole gathers, so the inversion began again with only "
+        "the early arrivals and the narrow angles. That resolves less. If the geometry and the "
+        "start are right, the likely cause is shear waves: set physics.equation: elastic."
+    )
 
 
 def held_out_misfit_stays(fit: DataFit) -> str | None:

@@ -110,7 +110,7 @@ def _traces(work: ShotWork, gathers: Array, shot: int) -> ShotTraces:
     kept = work.comparison.selection(recorded, survey, shot, times - band.delay) * (gathers[0] != 0)
     selected = work.comparison.selection(recorded, survey, shot) * recorded
     recorded = component_gains(selected, survey) * recorded
-    spectrum = NoiseSpectrum.of_shot(recorded, survey, shot)
+    spectrum = NoiseSpectrum.of_shot(recorded, survey, shot, work.comparison.power_of_time)
     # Samples that were muted before they reached us are not quiet, nor is the filter's run-up.
     earlier = np.round((times - _RUN_UP * band.delay) / survey.dt).astype(int)
     is_recorded = (recorded[earlier.clip(0, len(recorded) - 1)] != 0) & (earlier >= 0)[:, None]

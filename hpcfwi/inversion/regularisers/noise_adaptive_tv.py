@@ -34,6 +34,7 @@ class NoiseAdaptiveTV:
 
     Attributes:
         cells_per_sample: C / N, for each frequency band.
+        strength: A factor on w.
 
     References:
         Aravkin and van Leeuwen (2012), Estimating nuisance parameters in inverse problems, Inverse
@@ -41,15 +42,18 @@ class NoiseAdaptiveTV:
     """
 
     cells_per_sample: list[float]
+    strength: float = 1
 
     @classmethod
-    def for_data(cls, cells: int, seconds: float, cutoffs: list[float]) -> Self:
+    def for_data(
+        cls, cells: int, seconds: float, cutoffs: list[float], strength: float = 1
+    ) -> Self:
         """Count the samples in each band.
 
         Traces that last `seconds` in all hold N = 2 f `seconds` independent samples below f Hz.
         C / N is at most 1, since further cells only draw the same wavelengths more finely.
         """
-        return cls([min(cells / (2 * cutoff * seconds), 1) for cutoff in cutoffs])
+        return cls([min(cells / (2 * cutoff * seconds), 1) for cutoff in cutoffs], strength)
 
     def noise_per_cell(self, misfit: float, band: int) -> float:
         """Return J C / N, from 0 to 1: how much unexplained energy falls to each cell."""
@@ -59,7 +63,7 @@ class NoiseAdaptiveTV:
         """Return J exp(w R) and its gradient. A negative J, which is no variance, is left alone."""
         if (misfit := evaluation.misfit) < 0:
             return evaluation
-        weight = 2 * self.cells_per_sample[step.band] / _LAPLACE_SCALE
+        weight = 2 * self.strength * self.cells_per_sample[step.band] / _LAPLACE_SCALE
         variation, derivative = summed(total_variation, values)
         factor, noise = math.exp(weight * variation), evaluation.most_noise
         if misfit > noise:

@@ -21,9 +21,9 @@ from hpcfwi.geology.rocks import WATER_VELOCITY
 from hpcfwi.inversion.sea_floor.soundings import (
     TOLERANCE,
     agree_with_neighbours,
+    first_to_last,
     interpolate,
     on_grid,
-    spread_evenly,
 )
 from hpcfwi.waves.components import PRESSURE
 from hpcfwi.waves.model import Model
@@ -65,7 +65,7 @@ class NearTraces:
         survey = recording.survey
         is_pressure = np.resize(survey.receiver_axes == PRESSURE, survey.shape[2])
         found = []
-        for shot in spread_evenly(survey.shots, _MOST_SHOTS):
+        for shot in first_to_last(survey.shots, _MOST_SHOTS):
             gather, offsets = np.asarray(recording.gathers.read(int(shot))), survey.offsets(shot)
             is_usable = is_pressure & gather.any(axis=0) & (offsets >= 2 * spacing)
             if free_surface:  # a station on it is silent
@@ -74,7 +74,7 @@ class NearTraces:
             if len(usable) >= _TRACES:
                 usable = usable[np.argsort(offsets[usable], kind="stable")]
                 near = np.sum(offsets[usable] <= offsets[usable[0]] + _APERTURE * spacing)
-                usable = usable[spread_evenly(max(near, _TRACES), _TRACES)]
+                usable = usable[first_to_last(max(near, _TRACES), _TRACES)]
                 found += [
                     (gather[:, usable], survey.sources[[shot]], survey.receivers[shot, usable])
                 ]

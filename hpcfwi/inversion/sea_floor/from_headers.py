@@ -8,10 +8,10 @@ from hpcfwi.inversion.observed import FieldGathers
 from hpcfwi.inversion.sea_floor.soundings import (
     TOLERANCE,
     agree_with_neighbours,
+    first_to_last,
     height_above,
     on_grid,
     one_per_column,
-    spread_evenly,
 )
 from hpcfwi.waves.model import Model
 from hpcfwi.waves.survey import Survey
@@ -33,7 +33,7 @@ def water_depths(start: Model, recording: Recording) -> Array | None:
     at_sources, at_receivers = shots.sea_floor()
     # Often the vessel's one echo sounder fills both fields.
     is_copy = np.isnan(at_receivers) | (at_receivers == at_sources[:, None])
-    some = spread_evenly(survey.shots, max(1, _MOST_STATIONS // survey.shape[2]))
+    some = first_to_last(survey.shots, max(1, _MOST_STATIONS // survey.shape[2]))
     some = some[:0] if is_copy.all() else some
     stations = np.concatenate([survey.sources, *survey.receivers[some]])
     datum = survey.sources[0, 0] - shots.sources[0, 0]
@@ -52,7 +52,7 @@ def nodes(start: Model, survey: Survey, fixed_above: float) -> Array | None:
     They must form one gentle surface, deeper than a streamer and the sources, under slow cells. A
     level one could also hang in the water or be buried, so `fixed_above` must confirm it.
     """
-    some = spread_evenly(survey.shots, max(1, _MOST_STATIONS // survey.shape[2]))
+    some = first_to_last(survey.shots, max(1, _MOST_STATIONS // survey.shape[2]))
     receivers, spacing = np.concatenate(survey.receivers[some]), start.spacing
     depths = receivers[:, 0]
     if np.median(depths) <= max(_DEEPEST_STREAMER, survey.sources[:, 0].max() + spacing):

@@ -17,7 +17,7 @@ _NEIGHBOURS = 15
 _USUAL_SLOPE = 0.2
 
 
-def spread_evenly(count: int, most: int) -> Array:
+def first_to_last(count: int, most: int) -> Array:
     """Return at most `most` of the indices below `count`, from the first to the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 

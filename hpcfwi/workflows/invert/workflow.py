@@ -57,9 +57,10 @@ class Invert(Workflow[InvertJob]):
         self.problem = problem = self.inversion.problem
         chosen: dict[str, Any] = {
             "physics": problem.solver.physics,
-            "prior": problem.settings.prior,
+            **{
+                key: getattr(problem.settings, key) for key in ("prior", "regularisation", "misfit")
+            },
         }
-        chosen |= {"regularisation": problem.settings.regularisation}
         super().__init__(job.model_copy(update=chosen), cluster)
         self.placement, self.budget = problem.placement, self.inversion.budget
         self.schedule = problem.schedule(job.budget.shot_gradients)

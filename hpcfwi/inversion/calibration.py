@@ -40,9 +40,9 @@ _MOST_PROBES = 8  # in one step of vp, which then stays nearly linear
 
 # Found by experiment.
 _DAMPING = 1e-3  # μ
-_NEGLIGIBLE = Laws(jump=0.15, exponent=0.12)  # below both, density is taken as constant
 _SMOOTHING = 0.25  # in wavelengths; what is finer in the update of vp counts as reflectors
 _SOFTEST_FLOOR = 0.35  # the smallest jump of a real sea floor, to about 1300 kg/m³
+_LEAST_EXPONENT = 0.12  # below it and that jump, density is taken as constant
 _EXPONENT_WEIGHT = 0.03  # the share of the misfit that a change of the exponent by ¼ must remove
 # The window of the first fit: periods after the sea floor's reflection, and offsets up to so many
 # water depths or wavelengths.
@@ -93,8 +93,8 @@ class LawFit:
                 free, laws = self._step(free, laws, names, changes, -1, self.rock.water.sum(axis=0))
             if "jump" in names:
                 laws = laws._replace(exponent=self._usual_exponent(laws))
-        is_negligible = laws.exponent < _NEGLIGIBLE.exponent and (
-            "jump" not in self.names or laws.jump < _NEGLIGIBLE.jump
+        is_negligible = laws.exponent < _LEAST_EXPONENT and (
+            "jump" not in self.names or laws.jump < _SOFTEST_FLOOR
         )
         return laws._replace(jump=0, exponent=0, shift=0) if is_negligible else laws
 

@@ -103,6 +103,8 @@ class InverseProblem:
         self.earth = earth = Earth.of(start, self.recording, physics, settings)
         self.start = start = earth.rock.model(earth.rock.start.parameters, earth.first_laws)
         is_field = isinstance(recording.gathers, FieldGathers)
+        if is_field:
+            self.settings = settings = settings.with_field_defaults()
         if is_marine := bool(is_field and earth.sea_floor):
             self.settings = settings = settings.with_marine_defaults()
             physics = _with_marine_defaults(stated, survey)

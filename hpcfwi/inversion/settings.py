@@ -218,7 +218,7 @@ class InversionSettings(Settings):
     """`l2`; `cauchy`, for events that the physics cannot fit; `huber`, for bursts of noise;
     `correlation`, for amplitudes that cannot be trusted; `optimal-transport` or `envelope`, for a
     poor start; or your own as `package.module:name`. A list gives one for each band, and its last
-    serves the remaining bands. Shot records in a file that have a sea floor default to `cauchy`."""
+    serves the remaining bands. For shot records in a file the default is `cauchy`."""
     whitening: bool | Literal["spectrum"] | None = None
     """Whether each shot's spectrum is flattened, and its weak arrivals raised, before the misfit
     is taken. `spectrum` only flattens the spectrum, down to the measured noise. That is the default
@@ -256,10 +256,14 @@ class InversionSettings(Settings):
         regularisation = Regularisation.parse(_TV_IN_3D | stated)
         return self.model_copy(update={"prior": None, "regularisation": regularisation})
 
+    def with_field_defaults(self) -> Self:
+        """Return the settings for shot records in a file, which no physics fits exactly."""
+        is_stated = "misfit" in self.model_fields_set
+        return self if is_stated else self.model_copy(update={"misfit": "cauchy"})
+
     def with_marine_defaults(self) -> Self:
         """Return the settings for shot records in a file that have a sea floor."""
         left_open = {key: value for key, value in _MARINE.items() if getattr(self, key) is None}
-        left_open |= {} if "misfit" in self.model_fields_set else {"misfit": "cauchy"}
         return self.model_copy(update=left_open)
 
     def batch_and_budget(

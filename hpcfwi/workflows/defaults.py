@@ -22,6 +22,7 @@ _EARLIER: dict[int, dict[str, dict[str, Any]]] = {
             "whitening": False,
             "held_out": "none",
             "early_arrivals": False,
+            "misfit": "l2",
             "sea_floor": "none",
         },
     },

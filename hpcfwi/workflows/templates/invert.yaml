@@ -26,7 +26,7 @@ start:                             # or, with no file: {top: 1500, gradient: 0.6
 # mute: {before: {time: 0.1, velocity: 3000}, after: {time: 1.5}}   # time + offset / velocity
 # time_gain: 1                     # samples are weighted by this power of time
 # early_arrivals: auto             # true: at sea, fit only what depends least on shear waves
-# misfit: l2                       # cauchy, as at sea; huber, correlation, optimal-transport, envelope
+# misfit: l2                       # for SEG-Y cauchy; huber, correlation, optimal-transport, envelope
 # whitening: false                 # spectrum flattens it, as at sea; true also raises weak arrivals
 # bands: [4, 6, 9, 14, 20, 30]     # Hz: low-pass cut-offs, in the order of use
 # coarse_grids: true               # false runs every band on the start's grid

@@ -1,5 +1,7 @@
 """The errors and warnings that users meet."""
 
+import warnings
+
 
 class InputError(ValueError):
     """The input is bad. The message names the file or key, the cause and the remedy."""
@@ -19,3 +21,8 @@ class Stopped(Exception):
 
 class AccuracyWarning(UserWarning):
     """The job runs, but its result is less accurate than it may look."""
+
+
+def warn_of(subject: str, message: str) -> None:
+    """Issue an `AccuracyWarning` about a file or a key. `message` lacks its full stop."""
+    warnings.warn(f"{subject}: {message}.", AccuracyWarning, stacklevel=3)

@@ -54,3 +54,24 @@ def in_segyio(path, endian="big"):
             byte: file.attributes(byte)[:].tolist() for byte in segyio.tracefield.keys.values()
         }
         return file.trace.raw[:], fields
+
+
+def make_seg2(path, values, strings, shared=(), code=4, order="<"):
+    """SEG-2 after Pullan (1990). `strings` has a dict for each trace, and `values` may be words."""
+
+    def block(pairs):
+        texts = [f"{key} {value}".encode() + b"\0" for key, value in dict(pairs).items()]
+        content = b"".join(struct.pack(f"{order}H", len(text) + 2) + text for text in texts)
+        return content + bytes(4 - len(content) % 4 + 4)
+
+    dtype = order + {1: "i2", 2: "i4", 3: "u2", 4: "f4", 5: "f8"}[code]
+    head = struct.pack(f"{order}4H", 0x3A55, 1, 4 * len(values), len(values)) + b"\1\0\0\1\n\0"
+    pointers, body = [], block(shared)
+    for trace, own in zip(values, strings, strict=True):
+        pointers.append(32 + 4 * len(values) + len(body))
+        data, text = np.asarray(trace).astype(dtype).tobytes(), block(own)
+        count = len(trace) * 4 // 5 if code == 3 else len(trace)
+        fixed = struct.pack(f"{order}HHIIB", 0x4422, 32 + len(text), len(data), count, code)
+        body += fixed.ljust(32, b"\0") + text + data
+    path.write_bytes(head.ljust(32, b"\0") + np.array(pointers, f"{order}u4").tobytes() + body)
+    return path

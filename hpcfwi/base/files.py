@@ -226,6 +226,14 @@ def names_in(url: str) -> list[str]:
             return []
 
 
+def matching(pattern: str) -> list[str]:
+    """Return the URLs that match a pattern with `*`, `?` or `[]`."""
+    system, inner = filesystem(pattern)
+    with accessing(pattern):
+        found = system.glob(inner)
+    return found if is_local(pattern) else [system.unstrip_protocol(each) for each in found]
+
+
 def remove(url: str) -> None:
     """Remove one file."""
     _check_not_fenced(url)

@@ -11,6 +11,8 @@ from pathlib import PurePosixPath
 from hpcfwi.base import files
 from hpcfwi.errors import InputError
 from hpcfwi.formats.arrays.stored_array import ArrayFormat
+from hpcfwi.formats.seismic.seg2 import SEG2_SIGNATURES
+from hpcfwi.formats.seismic.segy.opening import is_segy, is_su
 from hpcfwi.formats.seismic.traces import TraceFormat
 from hpcfwi.formats.text.text_files import encoding_of
 
@@ -23,14 +25,16 @@ FORMATS = {
     "arrays.zarr_files:ZARR": (".zarr",),
     "seismic.segy.reader:SEGY": (".sgy", ".segy", ".seg"),
     "seismic.segy.reader:SU": (".su",),
+    "seismic.seg2:SEG2": (".seg2", ".sg2"),
     "seismic.text_traces:TEXT": (".txt", ".csv", ".tsv", ".asc", ".ascii"),
     "arrays.raw:RAW": (".bin", ".raw", ".f32", ".vp", ".vs", ".rho"),
 }
 
 # Signatures that identify a file whose extension is unknown.
 _MAGIC_NUMBERS = {b"\x93NUMPY": ".npy", b"PK\x03\x04": ".npz", b"MATLAB ": ".mat"}
+_MAGIC_NUMBERS |= dict.fromkeys(SEG2_SIGNATURES, ".seg2")
+_RECORD_FORMATS, _READ_ONLY = ("SEG-Y", "Seismic Unix", "SEG-2"), (".seg2", ".rsf")
 _ZARR_FILES = "zarr.json", ".zarray", ".zgroup"
-_SEGY_FORMAT_CODES = {bytes(pair) for code in range(1, 17) for pair in ((0, code), (code, 0))}
 _NUMBERS, _PRINTABLE = re.compile(r"[0-9][\t ,;|]+[-+0-9]|~[VW]"), re.compile(r"[\t\r\n -~]")
 
 
@@ -42,21 +46,34 @@ def suffix(url: str) -> str:
 def source_format(url: str) -> ArrayFormat | TraceFormat:
     """Return the format of an existing file, by its extension or else by its content.
 
-    The folder of a `simulate` job counts as a file of traces. A file that is not recognised is
-    taken for raw binary.
+    The folder of a `simulate` job counts as a file of traces, and so does a folder or a pattern of
+    shot files. A file that is not recognised is taken for raw binary.
     """
-    if found := _format_for_suffix(suffix(url)):
+    is_several = is_pattern(url)
+    if not is_several and (found := _format_for_suffix(suffix(url))):
         return found
     if files.exists(f"{url}/gathers.zarr/zarr.json"):
         return import_module("hpcfwi.formats.seismic.simulated_traces").SIMULATE_RUN
+    if is_several or (not files.is_file(url) and files.exists(url) and not is_zarr(url)):
+        return import_module("hpcfwi.formats.seismic.shot_files").SHOT_FILES
     return target_format(f"unnamed{_suffix_for_content(url)}")
+
+
+def is_pattern(url: str) -> bool:
+    """Return whether `url` has wildcards, and is not itself the name of a file."""
+    return bool(re.search(r"[*?\[]", url)) and not url.startswith("http") and not files.exists(url)
+
+
+def holds_records(url: str) -> bool:
+    """Return whether a file is in a format of field records: SEG-Y, SU or SEG-2."""
+    return source_format(url).name in _RECORD_FORMATS
 
 
 def target_format(url: str) -> ArrayFormat | TraceFormat:
     """Return the format that an extension selects, or raise `InputError` if it is unknown."""
     if found := _format_for_suffix(suffix(url)):
         return found
-    usual = ", ".join(suffixes[0] for suffixes in FORMATS.values())
+    usual = ", ".join(suffixes[0] for suffixes in FORMATS.values() if suffixes[0] not in _READ_ONLY)
     raise InputError(f"{url}: its name does not say which format to write. End it with {usual}.")
 
 
@@ -79,13 +96,13 @@ def _suffix_for_content(url: str) -> str:
         return ".zarr"
     with files.opened(url) as file:
         head = file.read(3600)
-    for magic, ending in _MAGIC_NUMBERS.items():
-        if head.startswith(magic):
-            return ending
-    # SEG-Y starts with "C" in ASCII or EBCDIC, and has its sample format code in bytes 3225-3226.
-    starts_with_card = head[:1] in (b"C", "C".encode("cp037"))
-    if starts_with_card and head[3224:3226] in _SEGY_FORMAT_CODES:
-        return ".sgy"
+        for magic, ending in _MAGIC_NUMBERS.items():
+            if head.startswith(magic):
+                return ending
+        if is_segy(file):
+            return ".sgy"
+        if is_su(file):
+            return ".su"
     text = head.decode(encoding_of(head), errors="replace")
     is_text = _NUMBERS.search(text) and len(_PRINTABLE.findall(text)) > 0.95 * len(text)
     return ".txt" if is_text else ".bin"

@@ -1,5 +1,6 @@
 """Conversion of models to SI units, and checks that their values are physically plausible."""
 
+import re
 from typing import Literal
 
 import numpy as np
@@ -14,6 +15,8 @@ Unit = Literal[VelocityUnit, DensityUnit]
 
 FOOT = 0.3048  # m
 TO_SI = {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT, "kg/m3": 1.0, "g/cm3": 1000.0}
+
+_METRES = {r"|m|met(er|re)s?": 1.0, r"km": 1000.0, r"f|ft|feet": FOOT}
 
 # The accepted P-wave velocities in m/s, from dry soil to the top of the mantle.
 SLOWEST, FASTEST = 50.0, 9000.0
@@ -94,6 +97,14 @@ def check_velocities(values: Array, name: str, unit_key: str | None = None) -> N
         f"{span}, outside {SLOWEST:g} to {FASTEST:g} m/s. Check the unit, and fill in any null "
         "values."
     )
+
+
+def metres_per(unit: str, path: str) -> float:
+    """Return a unit of length in m, or raise `InputError` about `path`. No unit means m."""
+    for spellings, metres in _METRES.items():
+        if re.fullmatch(spellings, unit, re.IGNORECASE):
+            return metres
+    raise InputError(f"{path}: {unit!r:.40} is no unit of length. Use m, km or ft.")
 
 
 def to_si(values: Array, unit: str) -> Array:

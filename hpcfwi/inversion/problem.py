@@ -24,7 +24,7 @@ from hpcfwi.inversion.held_out import HeldOut
 from hpcfwi.inversion.loop import Loop
 from hpcfwi.inversion.noise import NoiseSpectrum, UsableBand
 from hpcfwi.inversion.objective import Objective, ShotWork, medium_of
-from hpcfwi.inversion.observed import FieldGathers
+from hpcfwi.inversion.observed import FieldGathers, check_traces_per_shot
 from hpcfwi.inversion.optimisers import OptimiserOptions
 from hpcfwi.inversion.priors.choice import ChosenDenoiser
 from hpcfwi.inversion.priors.density import as_known_density
@@ -126,6 +126,8 @@ class InverseProblem:
             return solver
 
         estimates = settings.wavelet.estimate if settings.wavelet else is_field
+        if estimates:
+            check_traces_per_shot(recording)
         usable = self.noise.usable_band() if settings.measure_noise else UsableBand()
         self.solver, bands_of = assembly.solver_and_bands(
             settings, start, survey, estimates, data_time_step, make_solver, usable

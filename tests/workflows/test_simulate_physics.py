@@ -100,7 +100,7 @@ def test_segy_marks_the_components_and_keeps_the_geometry(land):
         traces = file.trace.raw[:].reshape(2, 9, 200).swapaxes(1, 2)
     np.testing.assert_array_equal(traces, stored(land / "run", "gathers"))
     shots, survey = (
-        hpcfwi.read_shots(land / "shots.sgy"),
+        hpcfwi.read_shots(land / "shots.sgy", component=["pressure", "vertical", "horizontal"]),
         hpcfwi.read_recording(land / "run").survey,
     )
     np.testing.assert_allclose(shots.sources[:, ::2], survey.sources)

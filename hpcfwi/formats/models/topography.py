@@ -15,7 +15,7 @@ from hpcfwi.formats.arrays.stored_array import open_array
 from hpcfwi.formats.registry import source_format
 from hpcfwi.formats.seismic.traces import TraceFormat
 from hpcfwi.formats.text.tables import Table, read_table
-from hpcfwi.formats.units import FOOT
+from hpcfwi.formats.units import metres_per
 
 _ARRAY_SUFFIXES = ".npy", ".npz", ".mat", ".zarr"
 _USUAL_KEYS = "topography", "depth", "elevation"
@@ -24,11 +24,6 @@ _COLUMN_NAMES = {
     "y": r"y|northing",
     "depth": r"depth|z|topo(graphy)?",
     "elevation": r"elev(ation)?|height|altitude",
-}
-_METRES = {
-    r"|m|met(er|re)s?": 1.0,
-    r"km": 1000.0,
-    r"f|ft|feet": FOOT,
 }
 
 
@@ -145,11 +140,7 @@ def _metres(table: Table, columns: list[int]) -> Array:
             "in, or remove the line."
         )
     for row, column in zip(values, columns, strict=True):
-        unit = table.units[column]
-        factors = [f for name, f in _METRES.items() if re.fullmatch(name, unit, re.IGNORECASE)]
-        if not factors:
-            raise InputError(f"{table.path}: {unit!r:.40} is no unit of length. Use m, km or ft.")
-        row *= factors[0]
+        row *= metres_per(table.units[column], table.path)
     return values
 
 

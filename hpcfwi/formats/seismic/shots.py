@@ -1,35 +1,96 @@
 """Shot records: traces grouped into common-shot gathers, with source and receiver positions."""
 
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from hpcfwi.base import files
 from hpcfwi.base.arrays import Array
-from hpcfwi.errors import AccuracyWarning, InputError
+from hpcfwi.base.settings import Location, Number, Settings
+from hpcfwi.errors import InputError, warn_of
 from hpcfwi.formats.arrays.stored_array import check_memory
-from hpcfwi.formats.seismic.segy.headers import scaled
-from hpcfwi.formats.seismic.trace_files import read_traces
-from hpcfwi.formats.seismic.traces import Traces
-from hpcfwi.formats.units import FOOT
+from hpcfwi.formats.seismic.geometry import offsets
+from hpcfwi.formats.seismic.geometry.components import (
+    RADIAL_CODE,
+    Sensor,
+    choose_components,
+    source_type,
+)
+from hpcfwi.formats.seismic.geometry.elevations import mend_elevations
+from hpcfwi.formats.seismic.geometry.grouping import group_shots
+from hpcfwi.formats.seismic.geometry.neighbours import mend_strays, place_idle_traces
+from hpcfwi.formats.seismic.geometry.station_table import StationTable
+from hpcfwi.formats.seismic.geometry.stations import TraceStations, header_length, line_direction
+from hpcfwi.formats.seismic.shot_files import open_together
+from hpcfwi.formats.seismic.trace_files import TraceFile
+from hpcfwi.formats.seismic.traces import TraceOptions, Traces
 
-# Trace identification codes (bytes 29-30) of dead, dummy and auxiliary traces: time break, uphole,
-# sweep, timing, water break and gun signatures.
-_NON_SEISMIC_CODES = range(2, 11)
-_ANGULAR_UNITS = 2, 3, 4  # coordinate units (bytes 89-90): seconds of arc, degrees, and DMS
+# Trace identification codes (bytes 29-30) of dead and dummy traces, and of auxiliary ones: time
+# break, uphole, sweep, timing, water break, gun signatures, and a vibrator's signals.
+_DEAD_CODES, _AUXILIARY_CODES = (2, 3), (*range(4, 11), *range(18, 22))
 _MAX_DELAY = 60  # s
 _MAX_CROOKEDNESS = 0.05  # the stations' spread across a 2-D line, over its length
+_MAX_SHORTENING = 0.05  # of an offset, by the projection on a line
+
+_Paths = Annotated[
+    Annotated[Location, Tag("<one>")]
+    | Annotated[list[Location], Field(min_length=1), Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<one>"),
+]
+
+
+class ShotKeys(Settings):
+    """What the headers of shot records leave out or state wrongly."""
+
+    component: Annotated[
+        tuple[Sensor, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v or ())
+    ] = ()
+    """What to use: `pressure`, the particle velocity `vertical` (down), `horizontal` (along x) or
+    `crossline`, or a list of them in SI units. It selects traces by their code in bytes 29-30, and
+    says what traces without such a code record. By default it is the first of these that the file
+    holds, and traces without a code are pressure, or vertical in SEG-2."""
+    source: Sensor | None = None
+    """What the sources emit: `pressure`, or a force in one direction. By default it is pressure,
+    or a vertical force for a source that stands on the ground among geophones."""
+    stations: Location | None = None
+    """A table of positions that replace those in the headers: a profile of x and elevation, or x,
+    y, elevation and depth by `record` and `channel`, by `station` or by `distance`."""
+    geometry: Literal["auto", "coordinates", "offsets"] = "auto"
+    """`auto` checks coordinates against offsets and each header against its neighbours, and mends
+    what it can. `coordinates` takes the positions as stated, and `offsets` puts each receiver at
+    its offset from its source."""
+    delay: Number | None = None
+    """The time of the first sample after the shot, in s. It is negative if the recording starts
+    before the shot. By default it is each trace's delay in the headers."""
+
+
+class ShotOptions(ShotKeys, TraceOptions):
+    """The files of a survey's shot records, and the options for opening them."""
+
+    path: _Paths  # type: ignore[assignment]
+    """A file of SEG-Y, SU, SEG-2 or RSF, on disk or at an fsspec URL. A folder, a pattern such as
+    `shots/*.sgy` or a list of files is read as one survey."""
+
+    def open(self) -> "Shots":
+        """Open the files, and group their traces into shots."""
+        keys = self.model_dump(include=set(TraceOptions.model_fields))
+        if isinstance(self.path, str):
+            return Shots.of(TraceFile.parse(keys).open(), self)
+        name = self.path[0] + " and the other files" * (len(self.path) > 1)
+        return Shots.of(open_together(TraceOptions.parse(keys | {"path": name}), self.path), self)
 
 
 @dataclass(frozen=True)
 class Shots:
-    """The shot records of a file, in the order in which they first appear in it.
+    """The shot records of a survey, in the order in which they first appear in its files.
 
-    A shot is one field record number (trace header bytes 9-12) at one source position. `len(shots)`
-    is their number. Samples are read only by `gather`.
+    A shot is one field record number (trace header bytes 9-12) at one source position. In receiver
+    gathers, it is all traces with one source position. `len(shots)` is their number. Samples are
+    read only by `gather`.
 
     Positions are `(z, y, x)` in m: depth below the datum, northing and easting. The elevation and
     coordinate scalars (bytes 69-72) are applied, and feet are converted. A source's z is its depth
@@ -46,6 +107,8 @@ class Shots:
             auxiliary traces.
         delays: `(shot, receiver)` delay recording times: the time of each first sample, in s.
         dt: The sample interval in s.
+        components: What the receivers record, as one name, or as a name for each receiver.
+        source_type: What the sources emit: `pressure`, or the direction of a force.
     """
 
     traces: Traces
@@ -55,29 +118,45 @@ class Shots:
     index: Array
     delays: Array
     dt: float
+    components: str | tuple[str, ...] = "pressure"
+    source_type: str = "pressure"
 
     @classmethod
-    def of(cls, traces: Traces) -> "Shots":
+    def of(cls, traces: Traces, keys: ShotKeys | None = None) -> "Shots":
         """Group open `traces` into shots, using their headers. See `read_shots` for the errors."""
-        sources, receivers = _stations(traces)
-        index = _group(traces, sources)
-        live = (index >= 0) & ~np.isin(traces.header("trace_kind"), _NON_SEISMIC_CODES)[index]
-        last = index[np.arange(len(index)), (index >= 0).sum(axis=1) - 1]
-        filled, first = np.where(index >= 0, index, last[:, None]), index[:, 0]
-        delays = traces.delays[filled]
-        if abs(delays).max() > _MAX_DELAY:
+        keys, codes = keys or ShotKeys(), traces.header("trace_kind")
+        dead, auxiliary = np.isin(codes, _DEAD_CODES), np.isin(codes, _AUXILIARY_CODES)
+        seismic = ~(dead | auxiliary)
+        if not seismic.any():
             raise InputError(
-                f"{traces.path}: has a delay of {abs(delays).max():g} s, over the limit of "
-                f"{_MAX_DELAY} s. Check trace header bytes 109 and 215."
+                f"{traces.path}: every trace is marked as dead or auxiliary in trace header bytes "
+                "29-30. Check the file, or move that field by header_bytes: {trace_kind: ...}."
             )
+        names, components = choose_components(traces, seismic, keys.component)
+        stations = TraceStations.stated(traces, components >= 0)
+        shots = _locate(stations, components, keys)
+        # Among several components, a dead trace belongs to none.
+        idle = ~seismic & (components[seismic] == 0).all()
+        place_idle_traces(stations, shots, dead & idle, idle)
+        delays = _delays(traces, stations.live, keys.delay)
+        if keys.geometry != "coordinates":
+            seconds = max(delays.max(), 0) + traces.shape[1] * traces.known_interval()
+            offsets.check_reach(stations, seconds)
+        index, columns = _arranged(traces.path, shots, components.clip(0))
+        # Padding repeats the trace before it, or at the start of a row the first one after it.
+        before = np.maximum.accumulate(np.where(index >= 0, np.arange(index.shape[1]), -1), axis=1)
+        nearest = np.where(before >= 0, before, (index >= 0).argmax(axis=1)[:, None])
+        filled = np.take_along_axis(index, nearest, axis=1)
         return cls(
             traces=traces,
-            records=traces.header("record")[first],
-            sources=sources[first],
-            receivers=receivers[filled],
-            index=np.where(live, index, -1),
-            delays=delays,
+            records=traces.header("record")[filled[:, 0]],
+            sources=stations.sources[filled[:, 0]],
+            receivers=stations.receivers[filled],
+            index=np.where((index >= 0) & stations.live[index], index, -1),
+            delays=delays[filled],
             dt=traces.known_interval(),
+            components=names[0] if len(names) == 1 else tuple(names[k] for k in columns),
+            source_type=keys.source or source_type(stations, shots, names),
         )
 
     def __len__(self) -> int:
@@ -97,6 +176,7 @@ class Shots:
         """Read one shot gather, with each trace shifted by its delay.
 
         A delay that is not a whole number of samples is applied by quintic spline interpolation.
+        A radial component, which points away from the source, is turned to point along the line.
 
         Args:
             shot: The shot's index, from 0.
@@ -113,6 +193,9 @@ class Shots:
         for trace, steps in zip(values, np.round(self.delays[shot] / self.dt, 6), strict=True):
             if steps:
                 trace[:] = shift(trace, steps, order=5 if steps % 1 else 0, mode="grid-constant")
+        if (radial := self.traces.header("trace_kind")[self.index[shot]] == RADIAL_CODE).any():
+            apart = (self.receivers[shot] - self.sources[shot])[:, 1:]
+            values[radial & (apart @ line_direction(self.receivers[shot, :, 1:]) < 0)] *= -1
         return np.ascontiguousarray(values[:, : self.samples].T)
 
     def sea_floor(self) -> tuple[Array, Array]:
@@ -125,10 +208,10 @@ class Shots:
             z under the sources `(shot,)` and under the receivers `(shot, receiver)`. It is NaN
             where the header holds zero, and for padding and dead traces.
         """
-        surface = -_length(self.traces, "source_elevation", "elevation").clip(0)
+        surface = -header_length(self.traces, "source_elevation").clip(0)
 
         def floor(name: str, index: Array) -> Array:
-            depth = abs(_length(self.traces, f"{name}_water_depth", "elevation"))[index]
+            depth = abs(header_length(self.traces, f"{name}_water_depth"))[index]
             return np.where((index >= 0) & (depth > 0), surface[index] + depth, np.nan)
 
         return floor("source", self.index.max(axis=1)), floor("receiver", self.index)
@@ -149,19 +232,12 @@ class Shots:
             the origin.
 
         Warns:
-            AccuracyWarning: If the stations spread across the line by over 5 % of its length.
+            AccuracyWarning: If the stations spread across the line by over 5 % of its length, or
+                the projection shortens offsets by over 5 % and half the receiver spacing.
         """
         stations = np.concatenate([self.sources, self.receivers.reshape(-1, 3)])
-        across, direction = np.linalg.eigh(np.cov(stations[:, 1:].T))[1].T
-        width, length = (np.ptp(stations[:, 1:] @ axis) for axis in (across, direction))
-        if width > _MAX_CROOKEDNESS * length:
-            warnings.warn(
-                f"{self.traces.path}: its stations spread {width:.4g} m across a line of "
-                f"{length:.4g} m, so a 2-D model shortens their offsets. Use their 3-D positions.",
-                AccuracyWarning,
-                stacklevel=2,
-            )
-        direction *= np.sign(direction[abs(direction).argmax()])
+        direction = line_direction(stations[:, 1:])
+        self._warn_if_off_line(stations[:, 1:], direction)
         projection = np.array([[1, 0], [0, direction[0]], [0, direction[1]]])
         lowest = (stations @ projection).min(axis=0)
         start = (
@@ -169,89 +245,123 @@ class Shots:
         )
         return self.sources @ projection - start, self.receivers @ projection - start
 
+    def _warn_if_off_line(self, stations: Array, direction: Array) -> None:
+        width, length = (np.ptp(stations @ axis) for axis in (direction[::-1] * [1, -1], direction))
+        apart = (self.receivers - self.sources[:, None])[self.live][:, 1:]
+        true, projected = np.linalg.norm(apart, axis=1), abs(apart @ direction)
+        steps = np.linalg.norm(np.diff(self.receivers, axis=1), axis=2)
+        spacing = np.median(steps[steps > 0]) if steps.any() else 0
+        lost = true - projected
+        is_shortened = lost > np.maximum(_MAX_SHORTENING * true, spacing / 2)
+        if width > _MAX_CROOKEDNESS * length or is_shortened.mean() > 0.005:
+            warn_of(
+                self.traces.path,
+                f"its stations spread {width:.4g} m across a line of {length:.4g} m, so a 2-D "
+                f"model shortens their offsets, at worst from {true[lost.argmax()]:.4g} to "
+                f"{projected[lost.argmax()]:.4g} m. Use their 3-D positions, or leave out the "
+                "short offsets",
+            )
 
-def read_shots(path: files.PathLike, interval: float | None = None, **options: Any) -> Shots:
-    """Open a file of shot records, and read its geometry from the trace headers.
+
+def read_shots(
+    path: files.PathLike | Sequence[files.PathLike], interval: float | None = None, **options: Any
+) -> Shots:
+    """Open shot records, and read and check their geometry.
 
     Args:
-        path: A SEG-Y or SU file, on disk or at an fsspec URL. The traces may be in any order.
+        path: A file of SEG-Y, SU, SEG-2 or RSF, on disk or at an fsspec URL; or a folder, a pattern
+            or a list of files. The traces may be in any order.
         interval: The sample interval in s, if the file has none or a wrong one.
-        **options: `header_bytes`, `samples`, `sample_format` and `key`, as in `read_traces`.
+        **options: `component`, `source`, `stations`, `geometry` and `delay`, as in a job's
+            `observed`; and `header_bytes`, `samples`, `sample_format` and `key`, as in
+            `read_traces`.
 
     Returns:
         The shots with their positions. `Shots.gather` reads the samples.
 
     Raises:
-        InputError: If the file cannot be read, has no source and receiver coordinates (trace header
-            bytes 73-88), gives them as longitude and latitude, has no sample interval, or has a
-            delay of over 60 s.
+        InputError: If a file cannot be read; has neither coordinates (trace header bytes 73-88) nor
+            offsets that place its stations; gives longitudes and latitudes, or distances that no
+            wave covers in the record; has no sample interval; or has a delay of over 60 s.
+
+    Warns:
+        AccuracyWarning: For headers that contradict each other, with what was done about them.
     """
-    return Shots.of(read_traces(path, interval, **options))
+    return ShotOptions.parse({"path": path, "interval": interval} | options).open()
 
 
-def has_stations(traces: Traces) -> bool:
-    """Return whether the headers hold source and receiver coordinates, as prestack data do.
+def _locate(stations: TraceStations, components: Array, keys: ShotKeys) -> Array:
+    """Complete and check the stations, and return the `(trace,)` label of each trace's shot."""
+    table, checks = keys.stations and StationTable(keys.stations), keys.geometry != "coordinates"
+    is_surveyed = bool(table and table.is_numbered and table.has_places)
+    if table and table.is_numbered:
+        table.place(stations)
+    by_offsets, has_offsets = False, offsets.has_offsets(stations)
+    has_receivers = stations.receivers[stations.live, 1:].any()
+    if not (has_offsets and checks) and not (
+        has_receivers if is_surveyed else offsets.has_stations(stations.traces)
+    ):
+        raise offsets.no_stations(stations.traces.path)
+    if keys.geometry == "offsets":
+        offsets.place_by_offsets(stations)
+    elif checks and not (is_surveyed and has_receivers):
+        by_offsets = offsets.reconcile(stations)
+    shots = group_shots(stations, components)
+    if checks and not is_surveyed:
+        mend_strays(stations, shots, components, by_offsets)
+    if table and not table.is_numbered:
+        table.place(stations)
+    if checks and not (table and table.has_heights):
+        mend_elevations(stations, shots)
+    if (
+        checks
+        and not stations.sources[stations.live, 1:].any()
+        and shots.max() > 0
+        and not by_offsets
+    ):
+        stations.warn(
+            "the sources of all its shots are at x = y = 0, as if trace header bytes 73-80 were "
+            "empty. Give them in a table of stations, or set geometry: coordinates"
+        )
+    return shots
 
-    Stacked data leave these fields empty, or repeat the midpoint in one or both of them.
+
+def _delays(traces: Traces, live: Array, given: float | None) -> Array:
+    """Return the `(trace,)` times of the first samples in s, and warn of shifts that they omit."""
+    delays = traces.delays if given is None else np.full(len(traces), given)
+    delays = np.where(live, delays, delays.clip(delays[live].min(), delays[live].max()))
+    if abs(delays).max() > _MAX_DELAY:
+        raise InputError(
+            f"{traces.path}: has a delay of {abs(delays).max():g} s, over the limit of "
+            f"{_MAX_DELAY} s. Check trace header bytes 109 and 215."
+        )
+    for field, name in (
+        ("lag_a", "lag time A (bytes 105-106)"),
+        ("lag_b", "lag time B (bytes 107-108)"),
+        ("total_static", "applied static (bytes 103-104)"),
+    ):
+        if given is None and (shifts := traces.header(field)[live]).any():
+            warn_of(
+                traces.path,
+                f"its {name} reaches {shifts[abs(shifts).argmax()]} ms, which is not corrected "
+                "for. Set delay to the time of the first sample after the shot, in s",
+            )
+    return delays
+
+
+def _arranged(path: str, shots: Array, components: Array) -> tuple[Array, Array]:
+    """Return the `(shot, receiver)` trace indices, padded with −1, and each column's component.
+
+    The columns hold one component after another, and within it the traces in file order.
     """
-    source, receiver = (
-        np.column_stack([traces.header(f"{name}_{axis}") for axis in "yx"])
-        for name in ("source", "receiver")
-    )
-    if (source.any() and receiver.any()) or traces.header("offset").any():
-        return bool(receiver.any() and (source != receiver).any())
-    return bool(receiver.any()) and traces.line_fields is None  # a single shot, at the origin
-
-
-def _unit(traces: Traces) -> float:
-    """Return the file's unit of length, in m."""
-    return FOOT if traces.file_header and traces.file_header["length_unit"] == 2 else 1.0
-
-
-def _length(traces: Traces, name: str, scalar: str) -> Array:
-    """Return a header field in m, with the `elevation` or the `coordinate` scalar applied."""
-    return _unit(traces) * scaled(traces.header(name), traces.header(f"{scalar}_scalar"))
-
-
-def _stations(traces: Traces) -> tuple[Array, Array]:
-    """Return the `(trace, 3)` positions of the sources and of the receivers, in m."""
-    if not has_stations(traces):
-        raise InputError(
-            f"{traces.path}: has no source and receiver coordinates in trace header bytes 73-88, "
-            "so it holds no shot records. If they are elsewhere, say where, as in header_bytes: "
-            "{source_x: 181, receiver_x: 185}."
-        )
-
-    def position(name: str, depth: Array | float) -> Array:
-        z = depth - _length(traces, f"{name}_elevation", "elevation")
-        on_map = (_length(traces, f"{name}_{axis}", "coordinate") for axis in "yx")
-        return np.column_stack([z, *on_map])
-
-    sources, receivers = (
-        position("source", _length(traces, "source_depth", "elevation")),
-        position("receiver", 0.0),
-    )
-    # Some files declare angular units but hold lengths, which the offset field then confirms.
-    distances, offsets = (
-        np.hypot(*(sources - receivers)[:, 1:].T),
-        _unit(traces) * abs(traces.header("offset")),
-    )
-    confirmed = offsets.any() and np.allclose(distances, offsets, rtol=0.05, atol=1)
-    if np.isin(traces.header("coordinate_unit"), _ANGULAR_UNITS).any() and not confirmed:
-        raise InputError(
-            f"{traces.path}: its coordinates are longitudes and latitudes (trace header byte 89). "
-            "Project them to metres first."
-        )
-    return sources, receivers
-
-
-def _group(traces: Traces, sources: Array) -> Array:
-    """Return the `(shot, receiver)` trace indices, padded with −1."""
-    keys = np.column_stack([traces.header("record"), sources])
-    _, firsts, groups = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    shots = np.argsort(np.argsort(firsts))[groups.ravel()]
-    counts = np.bincount(shots)
-    check_memory(traces.path, (len(counts), int(counts.max()), 16))
-    index = np.full((len(counts), counts.max()), -1)
-    index[np.arange(counts.max()) < counts[:, None]] = np.argsort(shots, kind="stable")
-    return index
+    rows = np.flatnonzero(shots >= 0)
+    _, firsts, groups = np.unique(shots[rows], return_index=True, return_inverse=True)
+    numbers, blocks = np.argsort(np.argsort(firsts))[groups], []
+    for component in range(components.max() + 1):
+        own = components[rows] == component
+        counts = np.bincount(numbers[own], minlength=len(firsts))
+        check_memory(path, (len(counts), int(counts.max()), 16))
+        blocks.append(index := np.full((len(counts), counts.max()), -1))
+        filled = np.arange(counts.max()) < counts[:, None]
+        index[filled] = rows[own][np.argsort(numbers[own], kind="stable")]
+    return np.hstack(blocks), np.repeat(range(len(blocks)), [block.shape[1] for block in blocks])

@@ -1,7 +1,5 @@
 """The gathers of a `simulate` run as shot records, with their geometry in the trace headers."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from scipy.ndimage import map_coordinates
 
@@ -11,14 +9,11 @@ from hpcfwi.errors import InputError
 from hpcfwi.formats.arrays.numpy_files import read_numpy
 from hpcfwi.formats.arrays.zarr_files import open_zarr
 from hpcfwi.formats.seismic.segy import headers
-from hpcfwi.formats.seismic.segy.headers import FIELDS, TRACE_HEADER_BYTES, Field
+from hpcfwi.formats.seismic.segy.headers import COMPONENT_CODES
 from hpcfwi.formats.seismic.traces import TraceFormat, TraceOptions, Traces
 
-# SEG-Y's trace identification codes (bytes 29-30) of the sensors, and its codes of an impulsive
-# source's orientation (bytes 217-218), where 0 is unknown. x is the inline direction.
-COMPONENT_CODES = {"pressure": 11, "vertical": 12, "crossline": 13, "horizontal": 14}
+# SEG-Y's codes of an impulsive source's orientation (bytes 217-218), where 0 is unknown.
 _SOURCE_CODES = {"pressure": 0, "vertical": 4, "crossline": 5, "horizontal": 6}
-_SOURCE_ORIENTATION = Field(217, 2)
 
 
 class SimulatedTraces(Traces):
@@ -73,13 +68,10 @@ class SimulatedTraces(Traces):
             "elevation_scalar": -self._per_metre,
             "coordinate_scalar": -self._per_metre,
             "coordinate_unit": 1,  # lengths
+            "source_orientation": self._source_code,
         }
         fields |= {name: np.rint(self._per_metre * values) for name, values in lengths.items()}
-        rows = np.zeros((stop - start, TRACE_HEADER_BYTES), np.uint8)
-        for name, values in fields.items():
-            headers.put(rows, FIELDS[name], values)
-        headers.put(rows, _SOURCE_ORIENTATION, self._source_code)
-        return rows
+        return headers.from_fields(stop - start, fields)
 
     def _read(self, start: int, stop: int) -> Array:
         first, skipped = divmod(start, self._channels)
@@ -87,8 +79,4 @@ class SimulatedTraces(Traces):
         return gathers.swapaxes(1, 2).reshape(-1, self.shape[1])[skipped:][: stop - start]
 
 
-def _refuse_to_write(url: str, like: Traces, blocks: Iterable[Array]) -> None:
-    raise InputError(f"{url}: only a simulate job writes a run folder. Write .sgy or .zarr.")
-
-
-SIMULATE_RUN = TraceFormat("simulate run", SimulatedTraces, _refuse_to_write, holds_models=False)
+SIMULATE_RUN = TraceFormat.read_only("simulate run", SimulatedTraces)

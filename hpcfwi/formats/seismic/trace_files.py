@@ -15,7 +15,7 @@ from hpcfwi.formats.seismic.traces import TraceFormat, TraceOptions, Traces
 
 
 class TraceFile(TraceOptions):
-    """A file of seismic traces: SEG-Y, SU, delimited text, `.npy`, `.npz`, `.mat` or zarr."""
+    """A file of seismic traces: SEG-Y, SU, SEG-2, RSF, text, `.npy`, `.npz`, `.mat` or zarr."""
 
     def open(self) -> Traces:
         """Open the file. Its samples are read only when they are needed."""
@@ -39,9 +39,10 @@ def read_traces(
     """Open a file of seismic traces. Its samples are read only when they are needed.
 
     Args:
-        path: A SEG-Y, SU, delimited text, `.npy`, `.npz`, `.mat` or zarr file, on disk or at an
-            fsspec URL. Text has one trace per line. An array is `(trace, sample)` or `(inline,
-            crossline, sample)`.
+        path: A SEG-Y, SU, SEG-2, RSF, delimited text, `.npy`, `.npz`, `.mat` or zarr file, on disk
+            or at an fsspec URL. Text has one trace per line. An array is `(trace, sample)` or
+            `(inline, crossline, sample)`. A folder or a pattern such as `shots/*.sgy` joins its
+            SEG-Y, SU and SEG-2 files.
         interval: The sample interval in s, if the file has none or a wrong one.
         key: The name of the array in a file that holds several. By default it is the only array, or
             the one named `traces`, `volume` or `seismic`.

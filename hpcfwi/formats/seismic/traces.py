@@ -15,6 +15,7 @@ from hpcfwi.formats.arrays.stored_array import BLOCK_BYTES, check_memory
 from hpcfwi.formats.seismic.inline_grid import LineGrid, forms_volume
 from hpcfwi.formats.seismic.segy import headers
 from hpcfwi.formats.seismic.segy.headers import FIELDS, TRACE_HEADER_BYTES, Field, FileHeader
+from hpcfwi.formats.units import FOOT
 
 # Where exporters put line numbers before SEG-Y revision 1 assigned them bytes 189 and 193.
 _OLD_INLINES, _OLD_CROSSLINE = (Field(9, 4), Field(221, 4), Field(17, 4)), Field(21, 4)
@@ -81,9 +82,11 @@ class Traces(ABC):
         file_header: The textual and binary file headers, if the traces came from SEG-Y, or else
             None. `file_header.text` is the textual header.
         byte_order: The byte order of `raw_headers`: `>` for big-endian, `<` for little-endian.
+        usual_component: What a trace records if its header does not say.
     """
 
     file_header: FileHeader | None = None
+    usual_component = "pressure"
     byte_order = ">"
 
     def __init__(
@@ -156,11 +159,12 @@ class Traces(ABC):
                 width)` pair; or a name. The names, with their standard first bytes, are `sequence`
                 (1), `record` (9), `channel` (13), `cdp` (21), `trace_kind` (29), `offset` (37),
                 `receiver_elevation` (41), `source_elevation` (45), `source_depth` (49),
-                `source_water_depth` (61), `receiver_water_depth` (65), `elevation_scalar` (69),
-                `coordinate_scalar` (71), `source_x` (73), `source_y` (77), `receiver_x` (81),
-                `receiver_y` (85), `coordinate_unit` (89), `delay` (109), `samples` (115),
-                `interval` (117), `cdp_x` (181), `cdp_y` (185), `inline` (189), `crossline` (193)
-                and `time_scalar` (215).
+                `datum_elevation` (53), `source_water_depth` (61), `receiver_water_depth` (65),
+                `elevation_scalar` (69), `coordinate_scalar` (71), `source_x` (73), `source_y` (77),
+                `receiver_x` (81), `receiver_y` (85), `coordinate_unit` (89), `total_static` (103),
+                `lag_a` (105), `lag_b` (107), `delay` (109), `samples` (115), `interval` (117),
+                `cdp_x` (181), `cdp_y` (185), `inline` (189), `crossline` (193), `value_unit` (203),
+                `time_scalar` (215) and `source_orientation` (217).
 
         Returns:
             A read-only int32 `(trace,)` array of the values as stored, with no scalar applied.
@@ -182,6 +186,21 @@ class Traces(ABC):
         for field in self._custom_fields.values():
             headers.put(swapped, field, headers.get(raw, field, self.byte_order))
         return swapped
+
+    @property
+    def paths(self) -> list[str]:
+        """The files that hold the traces."""
+        return [self.path]
+
+    @property
+    def file_numbers(self) -> Array:
+        """The `(trace,)` index in `paths` of the file that holds each trace."""
+        return np.zeros(len(self), int)
+
+    @property
+    def length_unit(self) -> float:
+        """The unit of the lengths in the trace headers, in m."""
+        return FOOT if self.file_header and self.file_header["length_unit"] == 2 else 1.0
 
     @property
     def delays(self) -> Array:
@@ -311,6 +330,17 @@ class TraceFormat(NamedTuple):
     open: Callable[[TraceOptions], Traces]
     write: Callable[[str, Traces, Iterable[Array]], None]
     holds_models: bool = True
+
+    @classmethod
+    def read_only(
+        cls, name: str, open_file: Callable[[TraceOptions], Traces], holds_models: bool = False
+    ) -> "TraceFormat":
+        """Return a format that is never written."""
+
+        def refuse(url: str, like: Traces, blocks: Iterable[Array]) -> None:
+            raise InputError(f"{url}: {name} is read, but not written. Write .sgy or .zarr.")
+
+        return cls(name, open_file, refuse, holds_models)
 
 
 def _varies(values: Array) -> bool:

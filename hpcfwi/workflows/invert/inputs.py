@@ -26,7 +26,7 @@ class InvertInputs:
     """What the job's files hold.
 
     Attributes:
-        path: That of the observed data.
+        path: That of the observed data, or of their first file.
         recording: The observed data.
         start: The start model, with the job's density, vs and topography.
         truth: The true velocity, if it is known.
@@ -65,7 +65,11 @@ class InvertInputs:
         else:
             start = keys.build(survey, job.bands[-1] if job.bands else None)
             given = start.vp
+        path = observed["path"]
+        if observed.get("stations"):  # its content counts, so that the table may move
+            digests["observed.stations"] = recording.digest
         if isinstance(recording.gathers, FieldGathers):
+            path = recording.gathers.shots.traces.paths[0]
             survey.check_inside(start.shape, start.spacing, False, _MOVE_THE_MODEL)
         if job.wavelet and job.wavelet.path:
             digests["wavelet"] = digest(survey.wavelet)
@@ -75,7 +79,7 @@ class InvertInputs:
         oracle = truth is not None and np.array_equal(given, truth)
         grid = MapGrid.of(start, recording)
         wells = [well.placed(grid) for well in job.wells]
-        return cls(observed["path"], recording, start, truth, oracle, digests, grid, wells)
+        return cls(path, recording, start, truth, oracle, digests, grid, wells)
 
 
 def _simulated_model(job: InvertJob, recording: Recording, start: Model) -> Array | None:

@@ -15,7 +15,9 @@ from hpcfwi.workflows.waves import WaveJob
 
 Observed = Annotated[
     Annotated[Location, Tag("<path>")] | Annotated[ShotFile, Tag("<file>")],
-    Discriminator(lambda value: "<file>" if isinstance(value, Mapping | ShotFile) else "<path>"),
+    Discriminator(
+        lambda v: "<file>" if isinstance(v, Mapping | ShotFile | list | tuple) else "<path>"
+    ),
 ]
 
 
@@ -32,7 +34,8 @@ class _InvertFiles(WaveJob):
     free_keys = "wells", "migration"
 
     observed: Observed
-    """Shot records in SEG-Y or SU, or the output of a `simulate` job."""
+    """Shot records in SEG-Y, SU, SEG-2 or RSF, as a file, a folder, a pattern or a list; or the
+    output of a `simulate` job."""
     start: Start
     """The start model: a file, or a velocity that grows linearly with depth."""
     truth: Velocity | None = None

@@ -1,6 +1,7 @@
 """The fields of SEG-Y's trace and binary headers. Bytes count from 1, as in the standard."""
 
 import struct
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ FIELDS = {
     "receiver_elevation": Field(41, 4),  # receiver group elevation
     "source_elevation": Field(45, 4),  # surface elevation at source
     "source_depth": Field(49, 4),  # source depth below surface
+    "datum_elevation": Field(53, 4),  # at the receiver group
     "source_water_depth": Field(61, 4),
     "receiver_water_depth": Field(65, 4),  # water depth at group
     "elevation_scalar": Field(69, 2),  # applies to bytes 41-68
@@ -46,6 +48,9 @@ FIELDS = {
     "receiver_x": Field(81, 4),  # group coordinate X
     "receiver_y": Field(85, 4),  # group coordinate Y
     "coordinate_unit": Field(89, 2),
+    "total_static": Field(103, 2),  # total static applied, in ms
+    "lag_a": Field(105, 2),  # from the header to the time break, in ms
+    "lag_b": Field(107, 2),  # from the time break to the firing of the source, in ms
     "delay": Field(109, 2),  # delay recording time, in ms
     "samples": Field(115, 2),
     "interval": Field(117, 2),  # sample interval, in µs
@@ -53,8 +58,13 @@ FIELDS = {
     "cdp_y": Field(185, 4),
     "inline": Field(189, 4),
     "crossline": Field(193, 4),
+    "value_unit": Field(203, 2),  # trace value measurement unit
     "time_scalar": Field(215, 2),  # applies to bytes 95-114
+    "source_orientation": Field(217, 2),
 }
+
+# The trace identification codes of the sensors. x is the inline direction.
+COMPONENT_CODES = {"pressure": 11, "vertical": 12, "crossline": 13, "horizontal": 14}
 
 # The first byte and the `struct` code of each field of the binary file header that is used.
 _BINARY = {
@@ -118,6 +128,33 @@ def put(headers: Array, field: Field, values: ArrayLike, byte_order: str = ">") 
     """Write one field into `(trace, 240)` header bytes: a value per trace, or one for all."""
     numbers = np.asarray(values).astype(f"{byte_order}i{field.width}")
     headers[:, field.span] = numbers.reshape(-1, 1).view(np.uint8)
+
+
+def from_fields(count: int, fields: Mapping[str, Array | int]) -> Array:
+    """Return `(count, 240)` header bytes that hold the named fields, and zeros elsewhere."""
+    rows = np.zeros((count, TRACE_HEADER_BYTES), np.uint8)
+    for name, values in fields.items():
+        put(rows, FIELDS[name], values)
+    return rows
+
+
+def position_fields(sources: Array, receivers: Array) -> dict[str, Array | int]:
+    """Return the fields that state `(trace, 3)` positions, given as x, y and elevation in m.
+
+    They are stored in mm, or in the finest unit that fits four bytes.
+    """
+    apart, farthest = (receivers - sources)[:, :2], max(abs(sources).max(), abs(receivers).max())
+    per_metre = next(n for n in (1000, 100, 10, 1) if n == 1 or n * farthest < 2**31)
+    fields: dict[str, Array | int] = {
+        "offset": np.rint(np.copysign(np.linalg.norm(apart, axis=1), apart[:, 0])),
+        "elevation_scalar": -per_metre,
+        "coordinate_scalar": -per_metre,
+        "coordinate_unit": 1,  # lengths
+    }
+    for kind, points in (("source", sources), ("receiver", receivers)):
+        names = (f"{kind}_{name}" for name in ("x", "y", "elevation"))
+        fields |= dict(zip(names, np.rint(per_metre * points.T), strict=True))
+    return fields
 
 
 def scaled(values: Array, scalars: Array) -> Array:

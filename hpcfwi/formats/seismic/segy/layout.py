@@ -63,6 +63,18 @@ class TraceLayout:
         )
 
 
+def with_wrapped_count(file: IO[bytes], layout: TraceLayout) -> TraceLayout:
+    """Return the layout with its true sample count, if that overflowed its two bytes."""
+    if layout.fits and _header_similarity(file, layout, exact=False) >= 0.5:
+        return layout
+    for samples in range(layout.samples + 2**16, MAX_SAMPLES + 1, 2**16):
+        longer = replace(layout, samples=samples)
+        is_single = longer.traces == 1 and not layout.fits
+        if longer.fits and (is_single or _header_similarity(file, longer) >= 0.5):
+            return longer
+    return layout
+
+
 def check_layout(file: IO[bytes], path: str, layout: TraceLayout) -> None:
     """Raise `InputError` unless `layout` fits the file.
 

@@ -82,6 +82,35 @@ def su_layout(file: IO[bytes], options: TraceOptions) -> TraceLayout:
     return max(layouts, key=plausibility)
 
 
+def is_segy(file: IO[bytes]) -> bool:
+    """Return whether a file has SEG-Y's binary header, and a first card or a size that fits it."""
+    size = file.seek(0, 2)
+    file.seek(0)
+    content = file.read(FILE_HEADER_BYTES).ljust(FILE_HEADER_BYTES, b"\0")
+    header = FileHeader(content, "<" if content[3224] else ">")
+    layout = TraceLayout(0, size - FILE_HEADER_BYTES, header.samples, header["format"], ">")
+    if header["format"] not in (*SAMPLE_FORMATS, FIXED_POINT_WITH_GAIN):
+        return False
+    is_card = content[:1] in (b"C", "C".encode("cp037"))
+    return is_card or (header["format"] in SAMPLE_FORMATS and layout.size > 0 and layout.fits)
+
+
+def is_su(file: IO[bytes]) -> bool:
+    """Return whether a file consists of traces whose sparse headers repeat count and interval."""
+    size = file.seek(0, 2)
+    for blank in (TraceLayout(0, size, 0, IEEE, byte_order) for byte_order in "<>"):
+        layout = replace(blank, samples=blank.header_value(file, 0, "samples"))
+        if not (layout.fits and layout.traces):
+            continue
+        first, last = (
+            [layout.header_value(file, trace, name) for name in ("samples", "interval")]
+            for trace in (0, layout.traces - 1)
+        )
+        if first == last and all(first) and (layout.header(file, 0) == 0).mean() > 0.5:
+            return True
+    return False
+
+
 def stated_interval(path: str, header: FileHeader | None, in_trace: int) -> float | None:
     """Return the sample interval in s, or None if the headers give none or disagree.
 

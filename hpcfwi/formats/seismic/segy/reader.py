@@ -9,9 +9,16 @@ from hpcfwi.base import files
 from hpcfwi.base.arrays import Array
 from hpcfwi.errors import AccuracyWarning
 from hpcfwi.formats.arrays.stored_array import read_range
+from hpcfwi.formats.seismic.seg2 import SEG2_SIGNATURES, Seg2Traces
 from hpcfwi.formats.seismic.segy.headers import TRACE_HEADER_BYTES, FileHeader
-from hpcfwi.formats.seismic.segy.layout import TraceLayout, check_layout
-from hpcfwi.formats.seismic.segy.opening import segy_layout, stated_interval, su_layout
+from hpcfwi.formats.seismic.segy.layout import TraceLayout, check_layout, with_wrapped_count
+from hpcfwi.formats.seismic.segy.opening import (
+    is_segy,
+    is_su,
+    segy_layout,
+    stated_interval,
+    su_layout,
+)
 from hpcfwi.formats.seismic.segy.samples import IBM, SAMPLE_FORMATS, decode, looks_like_ieee
 from hpcfwi.formats.seismic.segy.writer import write_segy, write_su
 from hpcfwi.formats.seismic.traces import TraceFormat, TraceOptions, Traces
@@ -30,6 +37,7 @@ class SegyTraces(Traces):
     def __init__(
         self, file: IO[bytes], options: TraceOptions, layout: TraceLayout, header: FileHeader | None
     ) -> None:
+        layout = layout if options.samples else with_wrapped_count(file, layout)
         check_layout(file, options.path, layout)
         in_trace = layout.header_value(file, 0, "interval")
         interval = options.interval or stated_interval(options.path, header, in_trace)
@@ -75,8 +83,12 @@ class SegyTraces(Traces):
 
 
 def open_segy(options: TraceOptions) -> Traces:
-    """Open a SEG-Y file of either byte order."""
+    """Open a SEG-Y file of either byte order, or SEG-2 or SU that is named like one."""
     with files.opened(options.path) as file:
+        if file.read(4) in SEG2_SIGNATURES:
+            return Seg2Traces(options)
+        if not is_segy(file) and is_su(file):
+            return open_su(options)
         traces = SegyTraces(file, options, *segy_layout(file, options))
     if options.sample_format is None:
         traces.warn_if_mislabelled()

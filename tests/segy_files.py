@@ -10,7 +10,7 @@ def noise(*shape, seed=0):
     return np.random.default_rng(seed).normal(size=shape).astype("f4")
 
 
-def make_segy(path, values, fields=(), code=5, endian="big", interval=4000, binary=()):
+def make_segy(path, values, fields=(), code=5, endian="big", interval=4000, binary=(), text=""):
     """`fields` maps a trace header's byte to one number, or to one for each trace."""
     spec = segyio.spec()
     spec.samples, spec.tracecount = range(values.shape[1]), len(values)
@@ -18,6 +18,8 @@ def make_segy(path, values, fields=(), code=5, endian="big", interval=4000, bina
     fields = {115: values.shape[1], 117: interval} | dict(fields)
     columns = {byte: np.broadcast_to(numbers, len(values)) for byte, numbers in fields.items()}
     with segyio.create(path, spec) as file:
+        if text:
+            file.text[0] = segyio.tools.create_text_header({1: text})
         file.bin.update({3217: interval} | dict(binary))
         for index, trace in enumerate(values):
             file.header[index] = {byte: int(column[index]) for byte, column in columns.items()}

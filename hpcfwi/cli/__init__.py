@@ -11,6 +11,7 @@ import typer
 
 import hpcfwi
 from hpcfwi.cli import files, jobs, submit
+from hpcfwi.cli.printing import spell_out_unprintable
 from hpcfwi.errors import InputError, RunError, Stopped
 from hpcfwi.storage import lease
 
@@ -47,6 +48,7 @@ def _options(version: Annotated[bool, typer.Option("--version", help="Print it."
 def main() -> None:
     """Run the command line, and turn the package's errors into a message and an exit status."""
     warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
+    spell_out_unprintable()
     lease.exit_on_takeover()
     try:
         app(prog_name="hpcfwi")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from hpcfwi.cli.arguments import flag, given_keys
-from hpcfwi.cli.printing import print_metadata
+from hpcfwi.cli.printing import print_metadata, print_table
 
 Key = Annotated[str | None, flag("The array to take from a file that holds several.")]
 Shape = Annotated[str | None, flag("The shape of a raw model.", "Z,X")]
@@ -20,7 +20,7 @@ Others = Annotated[
 
 
 def inspect(
-    path: Annotated[str, typer.Argument(help="A file, a folder or an fsspec URL.")],
+    path: Annotated[str, typer.Argument(help="A file, a folder, a pattern or an fsspec URL.")],
     others: Others = None,
     key: Key = None,
     shape: Shape = None,
@@ -28,14 +28,26 @@ def inspect(
     dtype: Dtype = None,
     interval: Interval = None,
     header: Header = None,
+    figure: Annotated[
+        str | None, flag("Draw the geometry, a gather and the spectrum of shots.", "FILE.png")
+    ] = None,
+    record: Annotated[int | None, flag("The field record whose gather is drawn.")] = None,
 ) -> None:
-    """Describe seismic data, a model, a well, a data set or a run."""
+    """Describe seismic data, a model, a well, a data set or a run, and list faults of shots."""
     from hpcfwi.storage.inspection import describe
 
     given = _reader_keys(
         others, header, key=key, shape=shape, order=order, dtype=dtype, interval=interval
     )
     print_metadata(path, describe(path, **given))
+    if figure:
+        from hpcfwi.base.files import resolve
+        from hpcfwi.formats.descriptions import InspectedFile
+        from hpcfwi.report.shot_records import write_shot_figure
+
+        shots = InspectedFile.parse(given | {"path": path}).shots()
+        write_shot_figure(resolve(figure), shots, record)
+        print_table({"figure": figure})
 
 
 def convert(

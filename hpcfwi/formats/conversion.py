@@ -15,12 +15,23 @@ from hpcfwi.formats.arrays.stored_array import ArrayFormat, BlockStream, choose,
 from hpcfwi.formats.descriptions import dimensions
 from hpcfwi.formats.models.model_files import Order, write_model
 from hpcfwi.formats.registry import source_format, target_format
+from hpcfwi.formats.seismic.rsf import RSF
 from hpcfwi.formats.seismic.trace_files import write_traces, write_volume
 from hpcfwi.formats.seismic.traces import TraceFormat
 from hpcfwi.formats.units import FASTEST, TO_SI, Unit, as_density, check_velocities, to_si
 from hpcfwi.formats.wells.well_files import convert_well
 
-_MODEL_KEYS = "shape", "order", "dtype", "byte_order", "unit", "spacing", "to_order", "to_unit"
+_MODEL_KEYS = (
+    "shape",
+    "order",
+    "dtype",
+    "byte_order",
+    "flip",
+    "unit",
+    "spacing",
+    "to_order",
+    "to_unit",
+)
 _DENSITY_UNITS = "kg/m3", "g/cm3"
 _SLOWEST_MODEL = 300  # m/s; seismic amplitudes never exceed this in every sample
 
@@ -77,9 +88,8 @@ class Conversion(AnyFile):
         if self.given("interval"):
             return "traces"
         if isinstance(source, TraceFormat):
-            is_model = (
-                source.holds_models and isinstance(target, ArrayFormat) and self._holds_velocities()
-            )
+            is_copy = isinstance(target, TraceFormat) and source is not RSF
+            is_model = source.holds_models and not is_copy and self._holds_velocities()
             return "model" if is_model else "traces"
         if isinstance(target, ArrayFormat):
             return "arrays"
@@ -121,7 +131,8 @@ class Conversion(AnyFile):
             as_density(model, model.shape, self.path)
         elif self.given("unit", "to_unit"):
             check_velocities(model, self.path, "unit")
-        has_headers = isinstance(source_format(self.path), TraceFormat)
+        source = source_format(self.path)
+        has_headers = isinstance(source, TraceFormat) and source is not RSF and not self.flip
         if has_headers and isinstance(target_format(self.target), TraceFormat):
             self._rescale_traces(TO_SI[unit] / TO_SI[to_unit])
         else:
@@ -140,13 +151,12 @@ class Conversion(AnyFile):
         write_traces(self.target, blocks, like=traces)
 
     def _spacing(self) -> float | None:
-        """Return the spacing in m, from the options or from the source's `spacing` array."""
+        """Return the spacing in m, from the options or from a source that states square cells."""
         source = source_format(self.path)
-        if self.spacing or self.shape or isinstance(source, TraceFormat):
+        if self.spacing or self.shape or (isinstance(source, TraceFormat) and source is not RSF):
             return self.spacing
-        stated = source.open(self.path).get("spacing")
-        is_number = stated and set(stated.shape) == {1}
-        return float(stated.whole(self.path).item()) if stated and is_number else None
+        dz, _, dx = self.stated().cells
+        return dz if dz == dx else None
 
     def _traces(self) -> dict[str, Any]:
         traces = self.open()

@@ -1,24 +1,37 @@
 """Summaries of a file's content, for `hpcfwi inspect`."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from hpcfwi.base import files
+from hpcfwi.base.accuracy_warnings import recorded_warnings
 from hpcfwi.base.arrays import Array
-from hpcfwi.errors import InputError
+from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.formats.any_file import AnyFile
 from hpcfwi.formats.arrays.raw import RAW, decode_raw, fast_axis_length, float_type, implausibility
 from hpcfwi.formats.arrays.stored_array import LazyArray, open_array
 from hpcfwi.formats.registry import source_format
 from hpcfwi.formats.seismic.geometry.offsets import has_stations
-from hpcfwi.formats.seismic.shots import Shots
+from hpcfwi.formats.seismic.shot_checks import sample_problems
+from hpcfwi.formats.seismic.shots import ShotKeys, Shots
 from hpcfwi.formats.seismic.traces import TraceFormat, Traces
 from hpcfwi.formats.wells.well_files import describe_well
 
 _MAX_VALUES = 25_000_000  # scanned to find the range of values
 _MAX_ARRAYS = 50
+
+
+class InspectedFile(ShotKeys, AnyFile):
+    """A file given to `inspect`, which also accepts the keys of shot records."""
+
+    def shots(self) -> Shots:
+        """Open the file as shot records, without the warnings that `describe_file` lists."""
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            return Shots.of(self.open(), self)
 
 
 def describe_file(source: AnyFile) -> dict[str, Any]:
@@ -32,7 +45,9 @@ def describe_file(source: AnyFile) -> dict[str, Any]:
         axes = ("z", "x") if model.ndim == 2 else ("z", "y", "x")
         return metadata | {"model": dimensions(model.shape, axes), "values": _range([model])}
     if isinstance(kind, TraceFormat) or source.given("interval"):
-        return metadata | _describe_traces(source.open())
+        return metadata | _describe_traces(
+            source.open(), source if isinstance(source, ShotKeys) else ShotKeys()
+        )
     if kind is RAW:
         return metadata | _describe_raw(source)
     arrays = kind.open(source.path)
@@ -78,32 +93,55 @@ def _describe_raw(source: AnyFile) -> dict[str, Any]:
     return metadata
 
 
-def _describe_traces(traces: Traces) -> dict[str, Any]:
+def _describe_traces(traces: Traces, keys: ShotKeys) -> dict[str, Any]:
     metadata = traces.metadata() | {"traces": len(traces), "samples": traces.shape[1]}
     metadata["interval"] = f"{traces.interval:g} s" if traces.interval else "not given"
+    if traces.domain == "depth":
+        metadata["domain"] = "depth, by its header"
     if traces.delays.any():
         metadata["first_sample_at"] = f"{_span(traces.delays)} s"
     metadata["values"] = _range(traces.blocks())
     try:
-        metadata |= _describe_geometry(traces)
+        metadata |= _describe_geometry(traces, keys)
     except InputError as error:  # the traces can still be read in file order
         metadata["geometry"] = f"none: {str(error).removeprefix(f'{traces.path}: ')}"
     return metadata
 
 
-def _describe_geometry(traces: Traces) -> dict[str, Any]:
+def _describe_shots(traces: Traces, keys: ShotKeys) -> dict[str, Any]:
+    """Describe shot records, and list what looks wrong in their headers and their samples."""
+    with (
+        warnings.catch_warnings(action="ignore", category=AccuracyWarning),
+        recorded_warnings() as problems,
+    ):
+        shots = Shots.of(traces, keys)
+        shots.on_line()
+    metadata: dict[str, Any] = {
+        "geometry": f"{len(shots)} shots of {_span(shots.live.sum(axis=1))} receivers"
+    }
+    for name, points in (("sources", shots.sources), ("receivers", shots.receivers)):
+        spans = (f"{axis} {_span(points[..., i])} m" for i, axis in enumerate("zyx"))
+        metadata[name] = ", ".join(spans)
+    offsets = np.linalg.norm(shots.receivers - shots.sources[:, None], axis=2)[shots.live]
+    metadata["offsets"] = f"{_span(offsets, 5)} m"
+    metadata["components"] = ", ".join(dict.fromkeys(np.ravel(shots.components)))
+    metadata["source"] = shots.source_type + " force" * (shots.source_type != "pressure")
+    problems = [text.removeprefix(f"{traces.path}: ") for text in problems] + sample_problems(shots)
+    return metadata | {"problems": problems or "none found"}
+
+
+def _describe_geometry(traces: Traces, keys: ShotKeys) -> dict[str, Any]:
     """Describe the shot geometry of prestack data, or the bin grid of post-stack data."""
     # A stack may keep the stations of one trace in each bin, but then no source repeats.
     sources = np.column_stack([traces.header("source_x"), traces.header("source_y")])
-    if has_stations(traces) and (
-        not traces.line_fields or len(np.unique(sources, axis=0)) < len(traces)
+    if any(getattr(keys, key) != field.default for key, field in ShotKeys.model_fields.items()) or (
+        has_stations(traces)
+        and (not traces.line_fields or len(np.unique(sources, axis=0)) < len(traces))
     ):
-        shots = Shots.of(traces)
-        metadata = {"geometry": f"{len(shots)} shots of {_span(shots.live.sum(axis=1))} receivers"}
-        for name, points in (("sources", shots.sources), ("receivers", shots.receivers)):
-            spans = (f"{axis} {_span(points[..., i])} m" for i, axis in enumerate("zyx"))
-            metadata[name] = ", ".join(spans)
-        return metadata
+        return _describe_shots(traces, keys)
+    if traces.line_fields is None and np.ptp(traces.header("offset")):
+        with suppress(InputError):  # offsets alone may place the stations
+            return _describe_shots(traces, keys)
     if traces.line_fields is None:
         return {"geometry": "no line numbers or stations; traces in file order"}
     grid = traces.known_grid()

@@ -26,6 +26,7 @@ FORMATS = {
     "seismic.segy.reader:SEGY": (".sgy", ".segy", ".seg"),
     "seismic.segy.reader:SU": (".su",),
     "seismic.seg2:SEG2": (".seg2", ".sg2"),
+    "seismic.rsf:RSF": (".rsf",),
     "seismic.text_traces:TEXT": (".txt", ".csv", ".tsv", ".asc", ".ascii"),
     "arrays.raw:RAW": (".bin", ".raw", ".f32", ".vp", ".vs", ".rho"),
 }
@@ -104,5 +105,7 @@ def _suffix_for_content(url: str) -> str:
         if is_su(file):
             return ".su"
     text = head.decode(encoding_of(head), errors="replace")
+    if re.search(r"(?<!\S)n1=\d", text) and re.search(r"(?<!\S)in=", text):
+        return ".rsf"
     is_text = _NUMBERS.search(text) and len(_PRINTABLE.findall(text)) > 0.95 * len(text)
     return ".txt" if is_text else ".bin"

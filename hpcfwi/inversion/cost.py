@@ -5,7 +5,7 @@ The constants were fitted to measured runs: see `python -m benchmarks.plan`.
 
 import math
 import time
-from collections import Counter
+from bisect import bisect_left
 
 import numpy as np
 
@@ -59,7 +59,9 @@ def seconds(problem: InverseProblem, schedule: Schedule) -> float:
     """Return the time of the whole inversion, from a short trial of each band and of the prior."""
     vp, workers = problem.start.vp, problem.placement.workers
     member = schedule.last * vp.size / _DRIVER_CELLS_PER_SECOND
-    for index, iterations in Counter(map(schedule.band_at, range(schedule.last))).items():
+    for index, iterations in enumerate(_iterations_per_band(schedule).tolist()):
+        if not iterations:
+            continue
         band = problem.bands[index]
         shot = shot_seconds(
             band.solver, band.coarsen(problem.medium(problem.start))[0], gradient=True
@@ -89,6 +91,16 @@ def time_shares(problem: InverseProblem, schedule: Schedule) -> Array:
         + problem.start.vp.size / _DRIVER_CELLS_PER_SECOND
         for b in problem.bands
     ]
-    bands = (schedule.band_at(max(k, schedule.first)) for k in range(schedule.last))
-    elapsed = np.cumsum([costs[band] for band in bands])
+    elapsed = np.cumsum(np.repeat(costs, _iterations_per_band(schedule)))
     return elapsed / elapsed[-1]
+
+
+def _iterations_per_band(schedule: Schedule) -> Array:
+    """Count each band's iterations by bisection. Those before `first` count as in its band."""
+
+    def band_at(iteration: int) -> int:
+        return schedule.band_at(max(iteration, schedule.first))
+
+    return np.diff(
+        [bisect_left(range(schedule.last), k, key=band_at) for k in range(schedule.bands + 1)]
+    )

@@ -51,7 +51,7 @@ class GathersInMemory:
 
 @dataclass(frozen=True)
 class FieldGathers:
-    """Shot records that stay in their file until a shot is read.
+    """Shot records that stay in their files until a shot is read.
 
     Attributes:
         shots: The records.

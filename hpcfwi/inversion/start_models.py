@@ -9,7 +9,7 @@ from pydantic import Discriminator, Tag
 
 from hpcfwi.base.arrays import Array
 from hpcfwi.base.settings import Number, Positive, Settings
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, warn_of
 from hpcfwi.formats.arrays.stored_array import check_memory
 from hpcfwi.formats.models.settings import StartModel, Water
 from hpcfwi.formats.units import check_velocities
@@ -20,6 +20,7 @@ from hpcfwi.waves.wavelets import frequency_at
 CELLS_PER_WAVELENGTH = 5.5  # that a grid needs at the last band's cut-off, in the slowest rock
 _MOST_CELLS = 400_000  # of a grid that is chosen here
 _FEWEST_ROWS = 16
+_PARALLEL = 0.9999  # the cosine of the angle up to which a volume's rows count as running east
 
 
 class Origin(Settings):
@@ -37,7 +38,32 @@ class StartFile(StartModel):
     """A start model in a file."""
 
     origin: Origin = Origin()
-    """Where the model's first cell lies in the coordinates of the SEG-Y file."""
+    """Where the model's first cell lies in the coordinates of the shot records. By default it is
+    where an RSF or SEG-Y model says, provided that the stations then lie inside it, or else 0."""
+
+    def stated_origin(self, axes: int) -> Origin | None:
+        """Return where the file puts the first cell, if that is over a cell away from `origin`."""
+        stated = self.stated()
+        if stated.first is None or (self.flip and "z" in self.flip):
+            return None
+        heading, first = np.array(stated.heading), np.array(stated.first)
+        sizes = np.nan_to_num(stated.cells, nan=self.spacing)
+        if self.flip:
+            first[1:] += (self.read_grid().shape[-1] - 1) * sizes[2] * heading
+            heading = -heading
+        if heading[abs(heading).argmax()] < 0 or (axes == 3 and heading[1] < _PARALLEL):
+            remedy = "Set start.flip: x" if axes == 2 else "Resample it to rows that run east"
+            warn_of(
+                self.path, f"its coordinates do not run along the x axis of the inversion. {remedy}"
+            )
+            return None
+        skipped = sizes * [(each or (0,))[0] for each in (self.crop.z, self.crop.y, self.crop.x)]
+        first += [skipped[0], *(skipped[2] * heading + [skipped[1], 0])]
+        apart = first - [self.origin.z, self.origin.y, self.origin.x]
+        distances = apart if axes == 3 else np.array([apart[0], apart[1:] @ heading])
+        if abs(distances).max() <= 1.01 * sizes.max():
+            return None
+        return Origin(**dict(zip("zyx", (first + 0.0).round(3).tolist(), strict=True)))
 
 
 class StartGradient(Settings):

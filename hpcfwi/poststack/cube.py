@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from hpcfwi.base.arrays import Array
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, warn_of
 from hpcfwi.formats.arrays.stored_array import BLOCK_BYTES, LazyArray
 from hpcfwi.formats.seismic.array_traces import ArrayTraces
 from hpcfwi.formats.seismic.trace_files import TraceFile
@@ -96,6 +96,11 @@ class Cube:
             InputError: The interval is unknown, or the traces start at different times.
         """
         traces = source.open()
+        if traces.domain == "depth":
+            warn_of(
+                source.path,
+                "its header says that it is in depth, but it is read as time. Give a stack in time",
+            )
         interval = traces.interval or interval or traces.known_interval()
         grid, numbers = traces.grid, np.arange(len(traces), dtype=np.int32)
         index = grid.index.astype(np.int32) if grid and grid.is_volume else numbers[None]

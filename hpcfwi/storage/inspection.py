@@ -1,13 +1,13 @@
-"""Describing what a path holds: a run, a store, a data set's folder, or a file."""
+"""Describing what a path holds: a run, a store, a data set's folder, shot files, or a file."""
 
 from typing import Any
 
 from hpcfwi.base import files
 from hpcfwi.base.progress import duration
-from hpcfwi.formats.any_file import AnyFile
+from hpcfwi.errors import InputError
 from hpcfwi.formats.datasets.folders import describe_collection, is_folder
-from hpcfwi.formats.descriptions import describe_file, dimensions
-from hpcfwi.formats.registry import FORMATS, is_zarr, suffix
+from hpcfwi.formats.descriptions import InspectedFile, describe_file, dimensions
+from hpcfwi.formats.registry import FORMATS, holds_records, is_zarr, suffix
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.storage.stores import Store
 
@@ -24,15 +24,22 @@ def describe(path: files.PathLike, /, **options: Any) -> dict[str, Any]:
         path: A file, a folder or an fsspec URL.
         **options: Keys for the file's reader, such as `shape` or `header_bytes`.
     """
-    source = AnyFile.parse(options | {"path": path})
+    source = InspectedFile.parse(options | {"path": path})
     url = source.path
     if suffix(url) in _FILE_ENDINGS or not is_folder(url):
         return describe_file(source)
     # The output of a dataset job is both a run and a store.
     if metadata := _describe_run(RunFolder(url)) | _describe_store(url):
         return metadata
-    is_arrays = is_zarr(url) or suffix(url) == ".zarr"
-    return describe_file(source) if is_arrays else describe_collection(url)
+    if is_zarr(url) or suffix(url) == ".zarr":
+        return describe_file(source)
+    try:
+        return describe_collection(url)
+    except InputError:
+        inside = (f"{url}/{name}" for name in files.names_in(url))
+        if not any(files.is_file(each) and holds_records(each) for each in inside):
+            raise
+    return describe_file(source)
 
 
 def _describe_run(folder: RunFolder) -> dict[str, Any]:

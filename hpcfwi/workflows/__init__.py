@@ -98,6 +98,8 @@ def _workflow_class(job: Mapping[str, Any], origin: str = "") -> type["Workflow[
 
 def _known(kind: Any, origin: str = "", known: tuple[str, ...] = tuple(KINDS)) -> str:
     if not isinstance(kind, str) or kind not in known:
-        problem = "kind is missing" if kind is None else f"kind {kind!r} is unknown"
-        raise InputError(f"{origin}{': ' * bool(origin)}{problem}. {nearest(kind, list(known))}")
+        problem = f"kind {kind!r} is unknown. {nearest(kind, list(known))}"
+        if kind is None:
+            problem = f"kind is missing. Add it, and choose from: {', '.join(known)}."
+        raise InputError(f"{origin}{': ' * bool(origin)}{problem}")
     return kind

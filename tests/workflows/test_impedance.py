@@ -8,8 +8,12 @@ from benchmarks.small_jobs import ALONE, labelled_job, predict_job
 from benchmarks.synthetic import beds, seismic_of, write_well
 from hpcfwi import workflows
 from hpcfwi.errors import AccuracyWarning
+from hpcfwi.formats.seismic.trace_files import TraceFile
+from hpcfwi.poststack.cube import Cube
 from hpcfwi.poststack.guided.blind_wells import BlindInversion
+from hpcfwi.poststack.welltie.settings import WellFile
 from hpcfwi.poststack.welltie.ties import Ties
+from hpcfwi.poststack.welltie.well_files import tie_well_files
 from hpcfwi.storage.checkpoints import load_checkpoint
 from hpcfwi.storage.runs import RunFolder
 from tests.sections import WEIGHTS, normalised_mse
@@ -130,6 +134,63 @@ def test_a_well_that_cannot_be_used_is_refused(survey, tmp_path, monkeypatch, we
     with pytest.raises(hpcfwi.InputError, match=message):
         hpcfwi.run(wells_job(survey, tmp_path, wells))
     assert not (tmp_path / "run").exists()
+
+
+def test_a_deviated_well_is_timed_and_tied_along_its_survey(survey, tmp_path):
+    """A straight hole, 10° off the vertical, that crosses the five inlines to the north."""
+    cosine, sine = np.cos(np.radians(10)), np.sin(np.radians(10))
+    impedance = survey[1][2, 2]
+    velocity = (impedance / 310) ** 0.8
+    tops = np.r_[0, np.cumsum(velocity * 0.002)]
+    depth = np.arange(0.25, 560, 0.5)
+    sample = np.searchsorted(tops, depth * cosine) - 1
+    curves = np.c_[depth, velocity[sample], (impedance / velocity)[sample]]
+    np.savetxt(tmp_path / "w.txt", curves, header="MD(m) VP(m/s) RHOB(kg/m3)")
+    (tmp_path / "dev.txt").write_text("MD(m) INC AZIM\n0 10 0\n600 10 0\n")
+    well = {"path": tmp_path / "w.txt", "track": tmp_path / "dev.txt", "top_time": 0, "shift": 0}
+    well = WellFile.parse(well | {"x": 600_050, "y": 700_000, "reach": 20})
+    cube = Cube.open(TraceFile(path=str(survey[0])))
+    with pytest.warns(AccuracyWarning, match="along the 5 traces"):
+        wells, _ = tie_well_files([well], cube, cube, None, "wells")
+    assert wells.bins.tolist() == [[2, 2]]
+    logged = np.flatnonzero(np.isfinite(wells.logs[0]))
+    assert abs(logged[-1] - sample[-1]) <= 1
+    rows = np.rint(tops[logged] / cosine * sine / 25).astype(int)
+    passed = 1000 * seismic_of(survey[1])[rows, 2, logged]
+    assert np.isclose(wells.traces[0, logged], passed).mean() > 0.9
+
+
+@pytest.mark.parametrize("given", ["header", "key", "track", "nowhere"])
+def test_checkshots_below_sea_level_meet_a_log_below_the_kelly_bushing(survey, tmp_path, given):
+    well = write_well(tmp_path / "a", survey[1][0, 0]) | {"trace": 0, "shift": 0}
+    cube = Cube.open(TraceFile(path=str(survey[0])))
+
+    def log(keys):
+        return tie_well_files([WellFile.parse(keys)], cube, cube, None, "wells")[0].logs
+
+    expected, las = log(well), tmp_path / "a.las"
+    np.savetxt(
+        well["checkshots"], np.loadtxt(well["checkshots"]) - [30.48, 0], header="TVDSS(m) TWT"
+    )
+    if given == "nowhere":
+        with pytest.warns(AccuracyWarning, match="share a datum. Set elevation"):
+            log(well)
+        return
+    if given == "header":
+        las.write_text(las.read_text().replace("~Curve", "~Parameter\nEKB.FT 100 :\n~Curve"))
+    (tmp_path / "a.track").write_text("600000 700000 -30.48 0\n600000 700000 1969.52 2000\n")
+    keys = {"key": {"elevation": 30.48}, "track": {"track": tmp_path / "a.track"}}
+    assert log(well | keys.get(given, {})) == pytest.approx(expected, nan_ok=True)
+
+
+def test_one_way_times_that_the_sonic_contradicts_and_a_stack_in_depth(survey, tmp_path):
+    well = write_well(tmp_path / "a", survey[1][0, 0]) | {"trace": 0, "shift": 0}
+    np.savetxt(well["checkshots"], np.loadtxt(well["checkshots"]) / [1, 2])
+    path = make_segy(tmp_path / "z.sgy", seismic_of(survey[1][0]), text="KIRCHHOFF PSDM STACK")
+    with pytest.warns(AccuracyWarning, match="in depth, but it is read as time"):
+        cube = Cube.open(TraceFile(path=str(path)))
+    with pytest.warns(AccuracyWarning, match="name one-way times OWT"):
+        tie_well_files([WellFile.parse(well)], cube, cube, None, "wells")
 
 
 def test_true_depths_show_a_deviated_well_and_missing_curves_are_named(survey, tmp_path):

@@ -5,10 +5,11 @@ import pytest
 import segyio
 
 import hpcfwi
-from hpcfwi.errors import InputError
+from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.report.sections.invert import fit, sections
 from hpcfwi.report.sections.invert.gathers import interleaved
 from hpcfwi.storage.runs import RunFolder
+from tests.segy_files import make_segy
 from tests.support import invert_job, layered, prepared, write_shots
 
 EAST, NORTH, TOP = 512_000, 6_700_000, -30
@@ -62,6 +63,8 @@ def test_images_and_wells_are_added_to_a_finished_run(job, well, tmp_path):
     for name in ("image", "start_image", "density"):
         with segyio.open(out / f"{name}.sgy", ignore_geometry=True) as file:
             assert np.array_equal(file.trace.raw[:].T, np.load(out / f"{name}.npy"))
+            assert [file.header[3][byte] for byte in (41, 53, 69)] == [3000, 3000, -100]
+            assert b"ELEVATION 30 M" in bytes(file.text[0])
     assert np.load(out / "density.npy") == pytest.approx(310 * velocity**0.25, rel=0.01)
     log = np.load(out / "wells.npy")[0]
     assert np.flatnonzero(~np.isnan(log)).tolist() == list(range(10, 20))
@@ -91,6 +94,37 @@ def test_images_and_wells_are_added_to_a_finished_run(job, well, tmp_path):
 def test_a_well_outside_the_model_is_refused(job, well, keys, message):
     with pytest.raises(InputError, match=message):
         prepared(job | {"wells": [well | keys]})
+
+
+def test_a_deviated_well_is_compared_along_its_track(job, well, tmp_path):
+    """It heads along the line at 60° from the vertical, so its depth grows by half its length."""
+    (tmp_path / "dev.csv").write_text("MD (m),Incl,Azi\n0,60,60\n200,60,60\n")
+    keys = {"x": EAST, "y": NORTH, "track": str(tmp_path / "dev.csv")}
+    [log] = prepared(job | {"wells": [well | keys]}).given.wells
+    rows = np.flatnonzero(np.isfinite(log.velocity))
+    assert rows.tolist() == list(range(6, 12))
+    assert log.path[rows] == pytest.approx(np.tan(np.pi / 3) * (rows - 2), abs=1.5)
+
+
+def test_a_start_in_segy_lies_where_its_headers_say(job, tmp_path):
+    columns = 10 * np.arange(72)[:, None] * [np.sin(np.pi / 3), 0.5] + [EAST, NORTH]
+    fields = {53: -TOP, 71: -100, 181: 100 * columns[:, 0], 185: 100 * columns[:, 1]}
+    path = make_segy(tmp_path / "v.sgy", layered().T.copy(), fields, interval=10_000)
+    origin = job["start"]["origin"]
+    job["start"] = {"path": str(path), "spacing": 10}
+    assert prepared(job).given.grid.summary()["origin"] == pytest.approx(origin, abs=0.05)
+    with pytest.warns(AccuracyWarning, match="puts its first cell at x=512000"):
+        prepared(job | {"start": job["start"] | {"origin": origin | {"z": -60}}})
+
+
+def test_limits_of_the_budget_and_of_the_traces_in_a_shot(job, tmp_path):
+    with pytest.raises(InputError, match=r"budget\.shot_gradients: should be less"):
+        prepared(job | {"budget": {"shot_gradients": 10**12}})
+    lone = hpcfwi.Survey(STATIONS[0], [(20, 10)], WAVELET, 0.004)
+    job["observed"] = write_shots(tmp_path / "lone.sgy", np.tile(WAVELET[:, None], (3, 1, 1)), lone)
+    del job["start"]["origin"]
+    with pytest.raises(InputError, match="one receiver cannot give both"):
+        prepared(job)
 
 
 def test_blocks_of_observed_and_simulated_traces_alternate():

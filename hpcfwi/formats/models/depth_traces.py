@@ -43,7 +43,7 @@ def model_of(traces: Traces, shape: tuple[int, ...] | None = None) -> Array:
 
 
 def traces_of(
-    model: Array, spacing: float | None, url: str, positions: Array | None = None
+    model: Array, spacing: float | None, url: str, positions: Array | None = None, top: float = 0
 ) -> Traces:
     """Return a model's columns as traces, with headers for SEG-Y or SU.
 
@@ -55,6 +55,8 @@ def traces_of(
         spacing: The grid spacing in m. With None, no interval and no positions are set.
         url: The name of the file, for messages.
         positions: `(column, 2)` northings and eastings in m. By default the first column is at 0.
+        top: The depth of row 0 below the datum, in m. Its negative, the elevation of the first
+            sample, goes into bytes 41, 45 and 53.
     """
     columns = LazyArray.of(np.moveaxis(model, 0, -1))
     if spacing is None:
@@ -62,6 +64,14 @@ def traces_of(
     if positions is None:
         positions = spacing * np.column_stack(np.divmod(np.arange(model[0].size), model.shape[-1]))
     scale = 100 if np.abs(positions).max() < 2e7 else 1
-    fields = dict(zip(("cdp_y", "cdp_x"), np.rint(scale * positions.T), strict=True))
+    fields: dict[str, Array | int] = dict(
+        zip(("cdp_y", "cdp_x"), np.rint(scale * positions.T), strict=True)
+    )
+    if top:
+        per_metre = 100 if abs(100 * top - round(100 * top)) < 1e-6 else 1000
+        elevations = "receiver_elevation", "source_elevation", "datum_elevation"
+        fields |= dict.fromkeys(elevations, round(-per_metre * top)) | {
+            "elevation_scalar": -per_metre
+        }
     options = TraceOptions(path=url, interval=spacing / 1000)
     return ArrayTraces(options, columns, fields={**fields, "coordinate_scalar": -scale})

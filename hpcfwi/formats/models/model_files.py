@@ -12,13 +12,23 @@ from pydantic import BeforeValidator, Field
 from hpcfwi.base import files
 from hpcfwi.base.arrays import Array, finite_array
 from hpcfwi.base.settings import Count, Location, Positive, Settings
-from hpcfwi.errors import AccuracyWarning, InputError
+from hpcfwi.errors import AccuracyWarning, InputError, warn_of
 from hpcfwi.formats.arrays.raw import RAW, ByteOrder, RawType, read_raw, scrambling_evidence
 from hpcfwi.formats.arrays.stored_array import MODEL_KEYS, BlockStream, open_array
 from hpcfwi.formats.models.depth_traces import model_of, traces_of
+from hpcfwi.formats.models.stated_grid import StatedGrid, has_rows_as_traces
 from hpcfwi.formats.registry import source_format, target_format
 from hpcfwi.formats.seismic.traces import FileOptions, TraceFormat, TraceOptions
-from hpcfwi.formats.units import TO_SI, Unit, VelocityUnit, check_grid, check_velocities, to_si
+from hpcfwi.formats.units import (
+    FASTEST,
+    SLOWEST,
+    TO_SI,
+    Unit,
+    VelocityUnit,
+    check_grid,
+    check_velocities,
+    to_si,
+)
 
 Order = Literal["zx", "xz", "zyx", "xyz"]
 
@@ -47,8 +57,11 @@ class GridFile(FileOptions):
     """
     byte_order: ByteOrder | None = None
     """The byte order of a raw binary file. By default it is detected from the values."""
+    flip: Literal["z", "x", "zx"] | None = None
+    """The axes to reverse: `z` for a model that is stored from the bottom up, and `x` for one that
+    runs against the line."""
     check_layout: bool = True
-    """Whether to object to a model that looks scrambled or transposed."""
+    """Whether to object to a model that looks scrambled, transposed or upside down."""
 
     def read_grid(self) -> Array:
         """Read the values in the file's own unit, as float32 `(z, x)` or `(z, y, x)`."""
@@ -56,13 +69,28 @@ class GridFile(FileOptions):
         if isinstance(kind, TraceFormat):
             _check_holds_models(kind, self.path)
             traces = kind.open(self._trace_options())
-            return self._arranged(model_of(traces, self.shape), reverse=False)
+            values = model_of(
+                traces, None if (is_turned := has_rows_as_traces(traces)) else self.shape
+            )
+            return self._arranged(values, reverse=is_turned)
         if kind is RAW and self.shape:
             values = read_raw(self.path, self.shape, self.dtype, self.byte_order)
         else:
             array = open_array(kind.open(self.path), self.path, self.key, self.usual_keys)
             values = array.whole(self.path)
         return self._arranged(np.squeeze(values), reverse=self.order.startswith("x"))
+
+    def stated(self) -> StatedGrid:
+        """Return what the file itself says about its cells, its place, its unit and its domain."""
+        kind = source_format(self.path)
+        if kind is RAW:
+            return StatedGrid()
+        if not isinstance(kind, TraceFormat):
+            return StatedGrid.of_arrays(kind.open(self.path), self.path)
+        try:
+            return StatedGrid.of_traces(kind.open(self._trace_options()))
+        except InputError:  # line numbers that form no grid, which `shape` overrules
+            return StatedGrid()
 
     def _trace_options(self) -> TraceOptions:
         return TraceOptions.parse(self.model_dump(include=set(TraceOptions.model_fields)))
@@ -81,6 +109,8 @@ class GridFile(FileOptions):
         check_grid(values, self.path)
         values = np.nan_to_num(values, posinf=np.inf, neginf=-np.inf) if self.has_gaps else values
         model = finite_array(values.T if reverse else values, self.path)
+        if self.flip:
+            model = np.flip(model, [{"z": 0, "x": -1}[axis] for axis in self.flip]).copy()
         if self.check_layout and not self.has_gaps:
             self._check_axis_order(model, values if was_flat else None)
         return model
@@ -116,13 +146,37 @@ class VelocityFile(GridFile):
     """A file that holds a P-wave velocity model."""
 
     unit: VelocityUnit = "m/s"
-    """The unit of the file's velocities."""
+    """The unit of the file's velocities, if it states none itself."""
 
     def read(self, unit_key: str = "unit") -> Array:
         """Read the model in m/s. `unit_key` is the key that an error about the unit names."""
-        model = to_si(self.read_grid(), self.unit)
+        values = self.read_grid()
+        model = to_si(values, self._unit_of(values, unit_key))
         check_velocities(model, self.path, unit_key)
+        if self.check_layout and _looks_upside_down(model):
+            warn_of(
+                self.path,
+                f"falls from {model[0].mean():.0f} m/s in its first row to {model[-1].mean():.0f} "
+                "m/s in its last, so it looks upside down. Set flip: z, or check_layout: false if "
+                "it is right",
+            )
         return model
+
+    def _unit_of(self, values: Array, unit_key: str) -> str:
+        """Return the file's own unit if `unit` is at its default and the values bear it out."""
+        if self.unit != "m/s" or not self.check_layout:
+            return self.unit
+        stated = self.stated()
+        unit = stated.unit or ("ft/s" if stated.in_feet else "m/s")
+        low, high = TO_SI[unit] * values.min(), TO_SI[unit] * values.max()
+        if unit == "m/s" or not SLOWEST <= low <= high <= FASTEST:
+            return "m/s"
+        if stated.unit or values.max() > FASTEST:
+            return unit
+        warn_of(
+            self.path, f"has its lengths in feet, and is read as m/s. If not, set {unit_key}: ft/s"
+        )
+        return "m/s"
 
 
 class _Output(Settings):
@@ -152,20 +206,21 @@ def read_model(
     """Read a velocity model.
 
     Args:
-        path: A `.npy`, `.npz`, `.mat`, zarr, SEG-Y, SU or raw binary file, on disk or at an fsspec
-            URL. The extension gives the format; if it is unknown, the content does.
+        path: A `.npy`, `.npz`, `.mat`, zarr, SEG-Y, SU, RSF or raw binary file, on disk or at an
+            fsspec URL. The extension gives the format; if it is unknown, the content does.
         shape: The shape of the result, `(z, x)` or `(z, y, x)`, whatever `order` is. Only raw
             binary files and flattened arrays need it.
         order: The order of the file's axes, slowest first: `zx`, `xz`, `zyx` or `xyz`. A SEG-Y or
             SU trace is always a column of the model.
         key: The name of the array in a file that holds several. By default it is the only array, or
             the one with a usual name such as `vp`.
-        unit: The unit of the file's values: `m/s`, `km/s` or `ft/s`.
+        unit: The unit of the file's values: `m/s`, `km/s` or `ft/s`. With `m/s`, a unit that an RSF
+            or SEG-Y header states is used.
         **options: For a raw file, `dtype` (`float32`, `float64`, `int16`, `uint16` or `int32`) and
             `byte_order` (`little` or `big`); float types and the byte order are detected by
             default. For SEG-Y and SU, `header_bytes`, `samples` and `sample_format`, as in
-            `read_traces`. For any file, `check_layout=False` accepts a model that looks scrambled
-            or transposed.
+            `read_traces`. For any file, `flip="z"` turns a model that is stored from the bottom
+            up, and `check_layout=False` takes the values as they are.
 
     Returns:
         The velocity in m/s, as float32 `(z, x)` or `(z, y, x)` with row 0 at the top.
@@ -175,7 +230,7 @@ def read_model(
             values that are not finite or lie outside 50 to 9000 m/s.
 
     Warns:
-        AccuracyWarning: If the model may be scrambled or transposed.
+        AccuracyWarning: If the model may be scrambled, transposed or upside down.
     """
     settings = {"path": path, "shape": shape, "order": order, "key": key, "unit": unit}
     return VelocityFile.parse(settings | options).read()
@@ -231,6 +286,12 @@ def write_model(
 def _check_holds_models(kind: TraceFormat, url: str) -> None:
     if not kind.holds_models:
         raise InputError(f"{url}: {kind.name} is no format for models. Use .npy, .sgy or .zarr.")
+
+
+def _looks_upside_down(model: Array) -> bool:
+    """Return whether the top quarter is far faster than the bottom one, and than all between."""
+    top, *lower = (part.mean() for part in np.array_split(model, min(4, len(model))))
+    return bool(top > 1.2 * lower[-1] and top >= 0.9 * max(lower) and lower[-1] == min(lower))
 
 
 def _looks_transposed(model: Array) -> bool:

@@ -4,15 +4,20 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from scipy.ndimage import gaussian_filter
 
 from hpcfwi.base.arrays import Array
 from hpcfwi.base.settings import Index, NotNegative, Number, Positive, Settings, as_number
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, warn_of
 from hpcfwi.formats.arrays.stored_array import DENSITY_KEYS, SHEAR_KEYS
 from hpcfwi.formats.models.model_files import GridFile, VelocityFile
+from hpcfwi.formats.models.resampling import in_depth, on_square_cells
+from hpcfwi.formats.models.stated_grid import StatedGrid
 from hpcfwi.formats.units import DensityUnit, VelocityUnit, as_density, check_velocities, to_si
+
+_SAME_SIZE = 0.01  # the relative difference of two cell sizes that rounded coordinates explain
 
 
 class Crop(Settings):
@@ -115,7 +120,82 @@ class ModelFile(Velocity):
     """A P-wave velocity model in a file, with its grid spacing."""
 
     spacing: Positive
-    """The grid spacing in m, which is the same along every axis."""
+    """The grid spacing in m, which is the same along every axis. A file whose cells have another
+    size is resampled to it. A list of sizes stands for `cells`, and the smallest is used."""
+    cells: Annotated[list[Positive], Field(min_length=2, max_length=3)] | None = None
+    """The size of the file's cells in m, as [z, x] or [z, y, x]. By default it is what the file
+    states, or else `spacing`. Giving it also says that the file is in depth."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_several_spacings(cls, keys: Any) -> Any:
+        sizes = keys.get("spacing") if isinstance(keys, Mapping) else None
+        if isinstance(sizes, Mapping) and sizes.keys() <= set("zyx"):
+            sizes = [sizes[axis] for axis in "zyx" if axis in sizes]
+        if not isinstance(sizes, list | tuple) or not sizes:
+            return keys
+        numbers = [size for size in map(as_number, sizes) if isinstance(size, int | float)]
+        return {"cells": sizes, **keys, "spacing": min(numbers, default=sizes[0])}
+
+    def load(self, key: str) -> Array:
+        """Read and crop the model, in m/s, and resample it to square cells in depth."""
+        model, stated = self.read(f"{key}.unit"), StatedGrid() if self.cells else self.stated()
+        if self.cells and len(self.cells) != model.ndim:
+            raise InputError(
+                f"{key}.cells: the model is {model.ndim}-D. Give a size for each axis."
+            )
+        if stated.times:
+            model = self._in_depth(model, stated, key)
+        cells = self.cells or self._stated_cells(stated, model.ndim, key)
+        return on_square_cells(self.crop.apply(model, key), cells, self.spacing, self.path)
+
+    def _in_depth(self, model: Array, stated: StatedGrid, key: str) -> Array:
+        first, interval = stated.times or (0, 0)
+        found = f"its header says that it holds {'RMS ' * stated.is_rms}velocities in time"
+        if not interval:
+            raise InputError(f"{self.path}: {found}, but gives no interval. Convert it to depth.")
+        model = in_depth(
+            model, first + interval * np.arange(len(model)), stated.is_rms, self.spacing, self.path
+        )
+        check_velocities(model, f"{self.path}, converted from time")
+        warn_of(
+            self.path,
+            f"{found}, so it is converted to interval velocities down to "
+            f"{(len(model) - 1) * self.spacing:g} m. If it is in depth already, set {key}.cells",
+        )
+        return model
+
+    def _stated_cells(self, stated: StatedGrid, axes: int, key: str) -> list[float]:
+        """Return the size of the file's cells along each axis, and warn if the job disagrees."""
+        sizes = np.array(stated.cells if axes == 3 else stated.cells[::2])
+        sizes[0] = np.nan if stated.times else sizes[0]
+        agrees, differs = (
+            abs(sizes / self.spacing - 1) <= _SAME_SIZE,
+            abs(sizes / self.spacing - 1) > _SAME_SIZE,
+        )
+        square = [self.spacing] * axes
+        if not differs.any():
+            return square
+        named = (
+            f"{size:.6g} m in {a}"
+            for a, size in zip("zyx" if axes == 3 else "zx", sizes, strict=True)
+            if size > 0
+        )
+        found = f"states cells of {' and '.join(named)}, and {key}.spacing is {self.spacing:g}"
+        is_known = stated.times or ((stated.is_sure or agrees[0]) and np.isfinite(sizes).all())
+        if not is_known:
+            warn_of(
+                self.path,
+                f"{found}. Its headers leave doubt, so it is read with square cells of that "
+                f"spacing. Check that it is in depth, and set {key}.cells to the true sizes",
+            )
+            return square
+        if not agrees.any() and not stated.times:
+            warn_of(
+                self.path,
+                f"{found}, to which it is resampled. If the file is wrong, set {key}.cells",
+            )
+        return np.where(differs, sizes, self.spacing).tolist()
 
 
 class Water(Settings):

@@ -107,4 +107,4 @@ def _expanded(path: str) -> list[str]:
     return sorted(records, key=lambda url: re.sub(r"\d+", lambda n: n[0].zfill(20), url))
 
 
-SHOT_FILES = TraceFormat.read_only("a set of shot files", open_together)
+SHOT_FILES = TraceFormat.read_only("set of shot files", open_together)

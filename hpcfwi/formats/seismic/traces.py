@@ -13,12 +13,13 @@ from hpcfwi.base.settings import Count, Index, Location, Positive, Settings
 from hpcfwi.errors import InputError
 from hpcfwi.formats.arrays.stored_array import BLOCK_BYTES, check_memory
 from hpcfwi.formats.seismic.inline_grid import LineGrid, forms_volume
-from hpcfwi.formats.seismic.segy import headers
+from hpcfwi.formats.seismic.segy import headers, text_header
 from hpcfwi.formats.seismic.segy.headers import FIELDS, TRACE_HEADER_BYTES, Field, FileHeader
 from hpcfwi.formats.units import FOOT
 
 # Where exporters put line numbers before SEG-Y revision 1 assigned them bytes 189 and 193.
 _OLD_INLINES, _OLD_CROSSLINE = (Field(9, 4), Field(221, 4), Field(17, 4)), Field(21, 4)
+_DEPTH_CODE = 25  # revision 2's trace identification code of seismic data in depth
 
 
 def _parse_header_bytes(places: dict[str, Any]) -> dict[str, Any]:
@@ -203,6 +204,15 @@ class Traces(ABC):
         return FOOT if self.file_header and self.file_header["length_unit"] == 2 else 1.0
 
     @property
+    def domain(self) -> str | None:
+        """`time` or `depth` if the headers say what the vertical axis is, or else None."""
+        if self.file_header is None:
+            return None
+        if self.header("trace_kind")[0] == _DEPTH_CODE:
+            return "depth"
+        return text_header.stated_domain(self.file_header.text)
+
+    @property
     def delays(self) -> Array:
         """The `(trace,)` times of the first samples, in s.
 
@@ -338,7 +348,9 @@ class TraceFormat(NamedTuple):
         """Return a format that is never written."""
 
         def refuse(url: str, like: Traces, blocks: Iterable[Array]) -> None:
-            raise InputError(f"{url}: {name} is read, but not written. Write .sgy or .zarr.")
+            raise InputError(
+                f"{url}: hpcfwi reads this format ({name}), but does not write it. Write .sgy."
+            )
 
         return cls(name, open_file, refuse, holds_models)
 

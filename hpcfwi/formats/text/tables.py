@@ -97,6 +97,11 @@ def parse_table(text: str, path: str) -> Table:
     """Parse the text of a table. `path` names the file in error messages."""
     lines = _join_quoted(numbered_lines(text, path))
     rows = data_lines(lines)
+    if not rows:  # a table that was cut out of a file's comments
+        lines = [TextLine(line.number, line.text.strip(" #")) for line in lines]
+        if all(line.text.startswith("\t") for line in lines[-2:]):
+            lines = [TextLine(line.number, line.text.removeprefix("\t")) for line in lines]
+        rows = data_lines(lines)
     sample = _sample(rows)
     delimiter = max(_DELIMITERS, key=lambda each: _delimiter_score(sample, each))
     width, numeric = _column_structure([split(line.text, delimiter) for line in sample])
@@ -110,6 +115,7 @@ def parse_table(text: str, path: str) -> Table:
     above = [line.text for line in lines if line.number < rows[0].number]
     above = [text for text in above if not _SEPARATOR_LINE.fullmatch(text)]
     names, units = _header(above, delimiter, width)
+    names, units, rows = _unstacked(names, units, rows, delimiter)
     mark = decimal_mark(cell for row in rows for cell in cells_of(row, delimiter, len(names), path))
     return Table(path, names, units, rows, delimiter, mark, "\n".join(above))
 
@@ -259,6 +265,28 @@ def _header(above: list[str], delimiter: str, width: int) -> tuple[list[str], li
         if match := _NAME_AND_UNIT.fullmatch(title):
             names[column], units[column] = match[1].strip(), match[2].strip()
     return names, units
+
+
+def _unstacked(
+    names: list[str], units: list[str], rows: list[TextLine], delimiter: str
+) -> tuple[list[str], list[str], list[TextLine]]:
+    """Undo the layout of a printed table, which repeats its columns side by side to save paper.
+
+    The blocks are one table only if their first column runs on, across the page or down it.
+    """
+    width = names.index(names[0], 1) if names[0] and names[0] in names[1:] else 0
+    count = len(names) // max(width, 1)
+    if width < 2 or (names, units) != (count * names[:width], count * units[:width]):
+        return names, units, rows
+    cells = [(row.number, split(row.text, delimiter)) for row in rows]
+    blocks = [[(n, row[k * width :][:width]) for n, row in cells] for k in range(count)]
+    for order in (zip(*blocks, strict=True), blocks):
+        parts = [part for group in order for part in group if any(part[1])]
+        steps = np.diff([to_number(own[0], "either") for _, own in parts if is_number(own[0])])
+        if len(steps) and steps.min() >= 0 and np.mean(steps > 0) > 0.75:
+            quoted = ((n, (f'"{c}"' if delimiter in c else c for c in own)) for n, own in parts)
+            return names[:width], units[:width], [TextLine(n, delimiter.join(c)) for n, c in quoted]
+    return names, units, rows
 
 
 def _titles(text: str, delimiter: str, width: int) -> list[str]:

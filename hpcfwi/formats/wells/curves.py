@@ -24,7 +24,7 @@ _SPELLINGS = (
     (r"³", "3"),
     (r"[\W_]", ""),
 )
-_EDIT_SUFFIX = re.compile(r"(edit(ed)?|ed|final|fin|merged?|spliced?|despiked?|raw|log)$")
+_EDIT_SUFFIX = re.compile(r"(edit(ed)?|ed|final|fin|merged?|spliced?|despiked?|raw|log|cs|cal)$")
 
 
 class Quantity(NamedTuple):
@@ -44,7 +44,8 @@ class Quantity(NamedTuple):
 
 DEPTH = Quantity(
     "depth",
-    "dept depth md measureddepth depthmd dep tdep tvd tvdkb tvdss",
+    "dept depth md measureddepth depthmd dep tdep mdkb mdrkb mdrt "
+    "tvd tvdkb tvdrkb tvdrt tvdss sstvd tvdmsl tvdsrd",
     {"m": 1, "ft": FOOT, "cm": 0.01, "km": 1000, "0.1in": 0.00254, ".1in": 0.00254},
 )
 VELOCITY = Quantity(
@@ -54,7 +55,8 @@ VELOCITY = Quantity(
 )
 SONIC = Quantity(
     "sonic",
-    "dt dtc dtco dtp dt4p dtcomp ac sonic psonic slowness dt24 dtl dtln dtlf dt35 son dtcm delt",
+    "dt dtc dtco dtp dt4p dtcomp ac sonic psonic slowness dt24 dtl dtln dtlf dt35 son dtcm delt "
+    "batc",
     {"us/m": 1e-6, "us/ft": 1e-6 / FOOT, "uspf": 1e-6 / FOOT, "ms/m": 1e-3, "s/km": 1e-3, "s/m": 1},
 )
 DENSITY = Quantity(

@@ -1,7 +1,7 @@
 """The Log ASCII Standard (LAS) of the Canadian Well Logging Society, versions 1.2 to 3.0.
 
-lasio parses the ~Version, ~Well and ~Curve sections. The ~ASCII data section is parsed here,
-because lasio shifts the values of a short or long row into the neighbouring curves.
+lasio parses the header sections. The ~ASCII data section is parsed here, because lasio shifts the
+values of a short or long row into the neighbouring curves.
 """
 
 import io
@@ -25,6 +25,8 @@ _RUN_ON = re.compile(r"(?<=\d)-(?=\d+\.)")  # fixed-width columns that touch: 12
 _DELIMITERS = {"COMMA": ",", "TAB": "\t"}
 _RANGE = "STRT", "STOP", "STEP"
 _NULL = -999.25
+# The elevations of the logs' zero, best first: the reference, the kelly bushing, the drill floor.
+_ELEVATIONS = "EREF", "ELZ", "EKB", "KB", "RKB", "EDF", "DF", "ERT", "RT", "APD"
 
 # lasio's own warnings would otherwise reach the terminal, without the file's name.
 logging.getLogger("lasio").addHandler(logging.NullHandler())
@@ -39,6 +41,8 @@ class LasHeader(NamedTuple):
         null: The value that marks missing data (NULL).
         stop: The last depth (STOP), in the file's unit.
         depth_units: The units of STRT, STOP and STEP.
+        elevation: The height above sea level from which depth is measured, and its unit.
+        descriptions: The description of each curve.
     """
 
     format: str = "table"
@@ -46,6 +50,8 @@ class LasHeader(NamedTuple):
     null: float = math.nan
     stop: float = math.nan
     depth_units: tuple[str, ...] = ()
+    elevation: tuple[float, str] | None = None
+    descriptions: tuple[str, ...] = ()
 
 
 def is_las(text: str) -> bool:
@@ -77,7 +83,9 @@ def parse_las(text: str, path: str) -> tuple[Table, LasHeader]:
     )
     version = f"LAS {_item(las.version, 'VERS')}".strip()
     units = tuple(_item(las.well, key, "unit") for key in _RANGE)
-    return table, LasHeader(version, _item(las.well, "WELL"), null, stop, units)
+    described = tuple(str(curve.descr) for curve in las.curves)
+    name = _item(las.well, "WELL")
+    return table, LasHeader(version, name, null, stop, units, _elevation(las, null), described)
 
 
 def format_las(well: str, curves: list[tuple[str, str, Array]]) -> str:
@@ -120,8 +128,8 @@ def _sections(text: str, path: str) -> dict[str, list[TextLine]]:
 
 def _read_headers(sections: dict[str, list[TextLine]], path: str) -> Any:
     lines = []
-    for letter in "VWC":
-        section = sections.get(letter, [])
+    for letter in "VWCP":
+        section = sections.get(letter, [])[: MAX_HEADER_LINES if letter == "P" else None]
         if len(section) > MAX_HEADER_LINES:
             raise InputError(
                 f"{path}: its ~{letter} section has over {MAX_HEADER_LINES:,} lines. Export "
@@ -137,6 +145,21 @@ def _read_headers(sections: dict[str, list[TextLine]], path: str) -> Any:
             f"{path}: its LAS header cannot be read ({error!s:.80}). Check VERS, WRAP and DLM, and "
             "write each line as NAME.UNIT VALUE : DESCRIPTION."
         ) from None
+
+
+def _elevation(las: Any, null: float) -> tuple[float, str] | None:
+    """Return the elevation of the logs' zero with its unit. Files write 0 where it is unknown."""
+    items = [*las.well, *las.params]
+    measured_from = (_item(items, "LMF") + _item(items, "DREF")).upper()
+    is_floor = bool(re.search(r"DF|FLOOR|RT|ROTARY", measured_from))
+    first = ("EGL", "GL") if re.search(r"GL|GROUND", measured_from) else ("EDF", "DF") * is_floor
+    for key in (*first, *_ELEVATIONS):
+        value = to_number(text, "either") if is_number(text := _item(items, key)) else 0
+        if value not in (0, null, _NULL):
+            datum = _item(items, "EPD") if key == "APD" else ""  # APD is above the permanent datum
+            below = to_number(datum, "either") if is_number(datum) else 0
+            return value + (below if below not in (null, _NULL) else 0), _item(items, key, "unit")
+    return None
 
 
 def _item(section: Any, key: str, part: str = "value") -> str:

@@ -1,8 +1,11 @@
 """The curves of one LAS file or well table: null values, units and plausibility checks."""
 
+import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
@@ -20,6 +23,15 @@ from hpcfwi.formats.wells.las import LasHeader, is_las, parse_las
 COMMON_NULLS = -999.25, -999, -999.99, -9999, -9999.25, -9999.99, -99999, -32767, -32768, 1e30
 # In m/s, for sonic curves too, and in kg/m³.
 _PLAUSIBLE_RANGES = {"sonic": (300, 9000), "velocity": (300, 9000), "density": (800, 6000)}
+_HIGHEST_WELL = 2500  # m above sea level; a log above this is taken to be given as elevations
+_WELL_COLUMN = re.compile(r"(well(bore)?|borehole|hole)[\W_]*(name|id)?|uwi|api", re.I)
+_SUBSEA = re.compile(
+    r"tvd[\W_]*(ss|msl|srd)|sstvd|sub.?sea|(from|below) (msl|(mean )?sea.?level)", re.I
+)
+_ELEVATION = re.compile(
+    r"\b(e?kb|rkb|kelly bushing|datum (?:rt|kb|df))\b[ a-z]{0,20}[\s:=]*(\d+(?:\.\d+)?) ?(m|ft)\b",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -35,8 +47,14 @@ class Logs:
     header: LasHeader
 
     @classmethod
-    def read(cls, path: files.PathLike, units: Mapping[str, str] | None = None) -> Self:
-        """Read a LAS file or a delimited table. `units` replaces the units of the named curves."""
+    def read(
+        cls, path: files.PathLike, units: Mapping[str, str] | None = None, well: str | None = None
+    ) -> Self:
+        """Read a LAS file or a delimited table.
+
+        `units` replaces the units of the named curves, and `well` selects the rows of one well from
+        a table of several.
+        """
         text, name = read_text(path, MAX_BYTES), str(path)
         if is_las(text):
             table, header = parse_las(text, name)
@@ -46,7 +64,7 @@ class Logs:
                 "columns, rename it to .csv."
             )
         else:
-            table, header = parse_table(text, name), LasHeader()
+            table, header = _one_well(parse_table(text, name), well)
         return cls(curves.with_units(table, units), header)
 
     def values(self, *columns: int) -> Array:
@@ -92,8 +110,56 @@ class Logs:
             )
         return curve
 
+    def depth_kind(self, curve: Curve) -> str:
+        """Return `md`, `tvd` or `tvdss` by a depth curve's name and description, or else `""`."""
+        name = re.sub(r"[\W_]", "", curve.name.lower())
+        if name.startswith(("md", "measured", "depthmd")):
+            return "md"
+        is_alone = len(curves.find(self.table, [DEPTH])) <= 1
+        text = self.description(curve) if is_alone or self.header.descriptions else ""
+        is_vertical = name.startswith("tvd")
+        if _SUBSEA.search(name) or (
+            _SUBSEA.search(text) and (is_vertical or "depth" in text.lower())
+        ):
+            return "tvdss"
+        return "tvd" if is_vertical else "" if is_alone else "md"
+
+    def depths(self) -> dict[str, Array]:
+        """Return the first curve of each kind of depth that has a unit or shares the main one's."""
+        found: dict[str, Array] = {}
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            for curve in self.depth_curves() + curves.find(self.table, [DEPTH]):
+                curve = curve._replace(unit=curve.unit or self.depth_curve().unit)
+                kind = self.depth_kind(curve) or "md"
+                if kind not in found and curves.unit_factor(curve.unit, DEPTH):
+                    with suppress(InputError):  # it holds only gaps
+                        found[kind] = self.depth(curve)
+        return found
+
+    def description(self, curve: Curve) -> str:
+        """Return the text that describes a curve: its own in LAS, or else the table's title."""
+        return (
+            self.header.descriptions[curve.column]
+            if self.header.descriptions
+            else self.table.preamble
+        )
+
+    def elevation(self) -> float | None:
+        """Return the height in m above sea level from which depth is measured, if it is known."""
+        if self.header.elevation:
+            value, unit = self.header.elevation
+            return value * (curves.unit_factor(unit or self.table.units[0], DEPTH) or 1)
+        if stated := _ELEVATION.search(self.table.preamble):
+            return float(stated[2]) * DEPTH.units[stated[3].lower()]
+        depths = self.depths()
+        differences = depths.get("tvd", np.nan) - depths.get("tvdss", np.full(1, np.nan))
+        return float(np.nanmedian(differences)) if np.isfinite(differences).any() else None
+
     def depth(self, curve: Curve) -> Array:
-        """Return a depth curve in m, in the file's row order, with NaN where a row has no depth."""
+        """Return a depth curve in m, in the file's row order, with NaN where a row has no depth.
+
+        Negative values that fall down the file are elevations, and are made positive downward.
+        """
         [depth] = self.values(curve.column)
         depth[np.isin(depth, COMMON_NULLS) | np.isinf(depth)] = np.nan
         known = depth[~np.isnan(depth)]
@@ -107,13 +173,29 @@ class Logs:
                 f"the rows end at {known[-1]:g}, but STOP is {self.header.stop:g}. Check that the "
                 "file was not cut short"
             )
-        return depth * curve.factor(self.table.path)
+        factor = curve.factor(self.table.path)
+        if np.median(known) >= 0:
+            return depth * factor
+        is_elevation = known[-1] < known[0] or factor * known.min() < -_HIGHEST_WELL
+        if not (is_elevation and self.depth_kind(curve) == "tvdss"):
+            meaning = (
+                "elevations, whose sign is changed" if is_elevation else "depths above the datum"
+            )
+            self.warn(f"{curve.name} is negative, and read as {meaning}. Make it positive")
+        return depth * (-factor if is_elevation else factor)
 
     def best(self, found: list[Curve]) -> Curve | None:
-        """Return the first candidate, preferring those that have a known unit and hold values."""
+        """Return the first candidate with a known unit, unless another has over twice its values."""
         if len(found) > 1:
             found = [c for c in found if curves.unit_factor(c.unit, c.quantity)] or found
-            found = [c for c in found if (self.values(c.column) > 0).any()] or found
+            counts = (self.values(*(curve.column for curve in found)) > 0).sum(axis=1)
+            fullest, first = found[counts.argmax()], (2 * counts >= counts.max()).argmax()
+            if counts[first] < 0.8 * counts.max():
+                self.warn(
+                    f"{found[first].name} is read, which has {counts[first]} values, although "
+                    f"{fullest.name} has {counts.max()}. Pass the name of the one that you want"
+                )
+            found = found[first:]
         if found and [curve.name for curve in found].count(found[0].name) > 1:
             self.warn(f"several curves are named {found[0].name}. The first is read")
         return found[0] if found else None
@@ -186,3 +268,19 @@ class Logs:
         first = mask.argmax()
         more = f" (and the like on {mask.sum() - 1} more)" if mask.sum() > 1 else ""
         return f"{values[first]:g} on line {self.table.rows[first].number}{more}"
+
+
+def _one_well(table: Table, well: str | None) -> tuple[Table, LasHeader]:
+    """Return the rows of one well from a table that may have a column of well names."""
+    column = next((k for k, name in enumerate(table.names) if _WELL_COLUMN.fullmatch(name)), None)
+    cells = [] if column is None else table.cells(column)
+    if len(names := list(dict.fromkeys(filter(None, cells)))) < 2:
+        return table, LasHeader()
+    if well not in names:
+        raise InputError(
+            f"{table.path}: holds the wells {', '.join(names):.200}. Give the name of one, as a "
+            "well's name in a job or as well= in Python, or give each its own file."
+        )
+    owners = accumulate(cells, lambda above, own: own or above)  # a name may stand only once
+    rows = [row for row, owner in zip(table.rows, owners, strict=True) if owner == well]
+    return replace(table, rows=rows), LasHeader(well=well or "")

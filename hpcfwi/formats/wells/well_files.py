@@ -1,7 +1,5 @@
 """Well logs from LAS files and tables: reading, describing and converting them."""
 
-import csv
-import io
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import PurePosixPath
@@ -12,6 +10,7 @@ import numpy as np
 from hpcfwi.base import files
 from hpcfwi.base.arrays import Array
 from hpcfwi.errors import InputError
+from hpcfwi.formats.text.csv_writer import write_csv
 from hpcfwi.formats.wells.checkshots import checkshots_of
 from hpcfwi.formats.wells.curves import (
     DENSITY,
@@ -26,6 +25,7 @@ from hpcfwi.formats.wells.curves import (
 )
 from hpcfwi.formats.wells.las import format_las
 from hpcfwi.formats.wells.logs import COMMON_NULLS, Logs
+from hpcfwi.formats.wells.tracks import is_survey, track_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +62,12 @@ def read_well(
     velocity: str | None = None,
     density: str | None = None,
     units: Mapping[str, str] | None = None,
+    well: str | None = None,
 ) -> Well:
     """Read the depth, P-wave velocity and density logs of a well.
 
     Curves are found by their mnemonics, in any case, and are converted to SI units. A sonic curve
-    is preferred to a velocity curve.
+    is preferred to a velocity curve, unless that has over twice as many values.
 
     Args:
         path: A LAS file (1.2, 2.0 or 3.0) or a delimited table with named columns, on disk or at an
@@ -77,6 +78,7 @@ def read_well(
             it is DT, DTC, DTCO, AC, VP or the like.
         density: The mnemonic of the density curve. By default it is RHOB, RHOZ, DEN or the like.
         units: Units by mnemonic, which replace those in the file, such as `{"DT": "us/ft"}`.
+        well: The name of the well, in a table that has a column of several.
 
     Returns:
         The logs in m, m/s and kg/m³, from the top down.
@@ -89,7 +91,7 @@ def read_well(
         AccuracyWarning: For undeclared null values, which become NaN; for values outside 300 to
             9000 m/s or 800 to 6000 kg/m³, which are kept; and where a unit has to be assumed.
     """
-    return well_of(Logs.read(path, units), depth, velocity, density)
+    return well_of(Logs.read(path, units, well), depth, velocity, density)
 
 
 def describe_well(path: files.PathLike) -> dict[str, Any]:
@@ -106,6 +108,11 @@ def describe_well(path: files.PathLike) -> dict[str, Any]:
         return metadata | {"depth": _span(depth, "m"), "two-way time": _span(time, "s")}
     if not logs.depth_curves():
         return metadata | {"depth": "absent"}
+    if is_survey(logs) and not find(table, [SONIC, VELOCITY, DENSITY]):
+        track = track_of(logs)
+        spans = {"depth": track.depth, "vertical_depth": track.vertical}
+        spans["distance_from_top"] = np.hypot(*(track.places - track.places[0]).T)
+        return metadata | {name: _span(values, "m") for name, values in spans.items()}
     well = well_of(logs)
     return metadata | {
         "well": well.name,
@@ -122,8 +129,12 @@ def convert_well(source: files.PathLike, target: files.PathLike) -> None:
         raise InputError(f"{target}: is no format for well logs. End its name with .las or .csv.")
     logs = Logs.read(source)
     curves = _numeric_curves(logs)
-    text = format_las(_name(logs), curves) if url.lower().endswith(".las") else _format_csv(curves)
-    files.write_bytes(url, text.encode())
+    if url.lower().endswith(".las"):
+        files.write_bytes(url, format_las(_name(logs), curves).encode())
+        return
+    rows = zip(*(values for _, _, values in curves), strict=True)
+    cells = (["" if np.isnan(value) else f"{value:.12g}" for value in row] for row in rows)
+    write_csv(url, [_title(name, unit) for name, unit, _ in curves], cells)
 
 
 def well_of(
@@ -131,6 +142,7 @@ def well_of(
 ) -> Well:
     """Extract the logs from a parsed file. The mnemonics are as in `read_well`."""
     depths = logs.depth(logs.depth_curve(depth))
+    _warn_of_passes(logs, depths[np.isfinite(depths)])
     rows = np.argsort(depths, kind="stable")[: np.isfinite(depths).sum()]
 
     def log(key: str, quantities: list[Quantity], chosen: str | None) -> Array | None:
@@ -155,6 +167,22 @@ def well_of(
         log("density", [DENSITY], density),
     )
     return Well(depths[rows], speeds, densities, _name(logs))
+
+
+def _warn_of_passes(logs: Logs, depths: Array) -> None:
+    """Warn if the depth starts again, as it does where wells or logging runs were joined."""
+    steps = np.diff(depths) * np.sign(np.median(np.diff(depths))) if len(depths) > 1 else depths[:0]
+    restarts = np.flatnonzero(steps < -0.2 * np.ptp(depths))
+    covered = abs(np.delete(steps, restarts)).sum()
+    if (
+        0 < len(restarts) <= len(steps) / 3
+        and covered > 1.1 * np.ptp(depths)
+        and (steps < 0).sum() == len(restarts)
+    ):
+        logs.warn(
+            f"the depth starts again at {depths[restarts[0] + 1]:g} m, so it may hold several "
+            "wells or runs, whose samples are mixed. Give each its own file"
+        )
 
 
 def _holds_checkshots(logs: Logs) -> bool:
@@ -184,15 +212,6 @@ def _numeric_curves(logs: Logs) -> list[tuple[str, str, Array]]:
     names = [first, *(table.names[column] or f"CURVE{column + 1}" for column in others)]
     units = [depth.unit, *(table.units[column] for column in others)]
     return list(zip(names, units, values, strict=True))
-
-
-def _format_csv(curves: list[tuple[str, str, Array]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(_title(name, unit) for name, unit, _ in curves)
-    for row in zip(*(values for _, _, values in curves), strict=True):
-        writer.writerow("" if np.isnan(value) else f"{value:.12g}" for value in row)
-    return text.getvalue()
 
 
 def _title(name: str, unit: str) -> str:

@@ -1,13 +1,14 @@
-"""Finding the trace to which a well is tied. Every well is taken as vertical, at one trace."""
+"""Finding the trace at which a well stands, and the traces that a deviated well passes."""
 
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from hpcfwi.base.arrays import Array
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, warn_of
 from hpcfwi.formats.seismic.segy.headers import scaled
-from hpcfwi.formats.wells.tracks import read_track
+from hpcfwi.formats.wells.tracks import Track
 from hpcfwi.poststack.cube import Cube
 from hpcfwi.poststack.welltie.settings import WellFile
 
@@ -24,24 +25,65 @@ class WellLocator:
     def __init__(self, cube: Cube) -> None:
         self.cube, self.path = cube, cube.source.path
 
-    def trace_of(self, well: WellFile, depths: tuple[float, float], subject: str) -> int:
-        """Return the number of a well's trace.
+    def is_deviated(self, well: WellFile, track: Track, depths: Array) -> bool:
+        """Return whether a well strays beyond its reach, between the first and last of `depths`."""
+        places = self._in_map_units(track).between(depths[0], depths[-1])
+        return bool(np.hypot(*(places - places.mean(axis=0)).T).max() > self._reach(well))
 
-        A well that has only a track stands at the track's mean position between `depths`, the
-        measured depths in m between which its log is used.
+    def traces_of(self, well: WellFile, track: Track | None, depths: Array, subject: str) -> Array:
+        """Return the number of the well's trace at each of some ascending measured depths in m.
+
+        A well that stays within its reach has one trace. If its track locates it, that is the trace
+        at the track's mean position.
 
         Raises:
-            InputError: The well lies outside the survey, or is too deviated for one trace.
+            InputError: The well lies outside the survey.
         """
-        track = read_track(well.track).between(*depths) if well.track else None
-        if track is not None:
-            self._check_vertical(track, well, subject)
+        is_deviated = track is not None and self.is_deviated(well, track, depths)
+        if track is None or self._coordinates is None:
+            if is_deviated and self.cube.trace_count > 1:
+                warn_of(
+                    subject,
+                    f"is deviated, but is tied to one trace, since {self.path} has no coordinates",
+                )
+            return np.full(len(depths), self._stated_trace(well, None, subject))
+        if track.is_survey:
+            head = self._wellhead(well, subject)
+            track = track._replace(places=head + self._in_map_units(track).places)
+        middle = track.between(depths[0], depths[-1]).mean(axis=0)
+        if not is_deviated:
+            if track.is_survey:
+                return np.full(len(depths), self._by_coordinates(middle, well, subject))
+            return np.full(len(depths), self._stated_trace(well, middle, subject))
+        distances, numbers = KDTree(self._coordinates.T).query(track.at(depths))
+        if (outside := distances > self._reach(well)).any():
+            raise InputError(
+                f"{subject}: is deviated, and at {depths[outside][0]:.0f} m it lies outside the "
+                f"survey, by up to {distances.max():.0f}. Narrow data.window, or raise reach."
+            )
+        return numbers
+
+    def _stated_trace(self, well: WellFile, middle: Array | None, subject: str) -> int:
         if well.trace is not None:
             return self.checked(well.trace, subject)
         if well.inline is not None:
             return self._by_lines(np.array([well.inline, well.crossline]), subject)
-        position = track.mean(axis=0) if track is not None and well.x is None else [well.x, well.y]
+        position = middle if middle is not None and well.x is None else [well.x, well.y]
         return self._by_coordinates(np.array(position), well, subject)
+
+    def _wellhead(self, well: WellFile, subject: str) -> Array:
+        """Return the x and y from which a deviation survey starts."""
+        if well.x is not None:
+            return np.array([well.x, well.y])
+        if self._coordinates is None or (well.trace is None and well.inline is None):
+            raise InputError(
+                f"{subject}: its track is a deviation survey. Give the wellhead's x and y."
+            )
+        return self._coordinates[:, self._stated_trace(well, None, subject)]
+
+    def _in_map_units(self, track: Track) -> Track:
+        unit = self.cube.traces.length_unit if track.is_survey else 1
+        return track._replace(places=track.places / unit)
 
     def checked(self, trace: int, subject: str) -> int:
         """Return a trace number, or refuse it if the cube has no such trace."""
@@ -78,14 +120,6 @@ class WellLocator:
                 f"{_extents(('x', 'y'), known)}. Check the coordinates, or raise reach."
             )
         return int(distances.argmin())
-
-    def _check_vertical(self, track: Array, well: WellFile, subject: str) -> None:
-        if (deviation := np.hypot(*(track - track.mean(axis=0)).T).max()) > self._reach(well):
-            raise InputError(
-                f"{subject}: is deviated. Its logged part strays {deviation:.0f} from its middle, "
-                "and a well is tied to one trace. Narrow data.window to a steep part, or raise "
-                f"reach above {self._reach(well):.0f} to take it as vertical."
-            )
 
     def _reach(self, well: WellFile) -> float:
         known = self._coordinates

@@ -18,7 +18,8 @@ class WellFile(Settings):
     path: Location
     """A LAS file or a table, with a sonic or velocity log and a density log."""
     name: Annotated[str, BeforeValidator(str)] = ""
-    """The well's name in messages and reports. The default is the one in the file."""
+    """The well's name in messages and reports. The default is the one in the file. It also
+    selects the well from tables that hold several."""
     inline: Number | None = None
     """The inline number of the well's trace, together with `crossline`."""
     crossline: Number | None = None
@@ -30,13 +31,18 @@ class WellFile(Settings):
     trace: Index | None = None
     """The number of the well's trace, counted from 0 in the order of the file."""
     track: Location | None = None
-    """A table of X, Y and measured depth. It shows whether the well is vertical enough, and locates
-    it if no other key does."""
+    """A table of X, Y and measured depth, which locates the well if no other key does. Or a
+    deviation survey of depth, inclination and azimuth, for which the other keys give the wellhead.
+    A deviated well is tied to the traces that it passes."""
     reach: Positive | None = None
     """How far the borehole may lie from its trace, in the coordinates' unit. The default is two
     trace spacings. Setting it also accepts a deviated well that has no track as vertical."""
     checkshots: Location | None = None
-    """A table of depths and times, with depths from the log's datum."""
+    """A table of depths and times. Depths named TVD or TVDSS are converted to those of the log, and
+    any others must have its datum."""
+    elevation: Number | None = None
+    """The height above sea level from which depth is measured, such as the kelly bushing's, in m.
+    By default the well's files give it. It relates TVDSS to the other depths."""
     drift: bool = True
     """Whether the integrated sonic is stretched to meet every checkshot. If false, it is only
     shifted to fit them, which suits rough checkshots."""

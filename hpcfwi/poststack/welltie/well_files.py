@@ -2,19 +2,22 @@
 
 The sonic and the density are despiked, and give ln Z = ln(velocity × density) with Z in kg/(m²·s).
 That is converted to two-way time, resampled to the seismic's interval, and given a bulk shift. No
-log is stretched to improve its tie.
+log is stretched to improve its tie. A deviated well is timed along its true vertical depth, and is
+tied to a trace that is put together from those that it passes.
 """
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hpcfwi.base.arrays import Array
-from hpcfwi.errors import AccuracyWarning, InputError
-from hpcfwi.formats.wells.checkshots import Checkshots, read_checkshots
+from hpcfwi.errors import AccuracyWarning, InputError, warn_of
+from hpcfwi.formats.wells.borehole import Borehole
+from hpcfwi.formats.wells.checkshots import Checkshots, checkshot_columns, checkshots_of
 from hpcfwi.formats.wells.logs import Logs
-from hpcfwi.formats.wells.tracks import shows_deviation
+from hpcfwi.formats.wells.tracks import read_track, shows_deviation
 from hpcfwi.formats.wells.well_files import Well, well_of
 from hpcfwi.geology.rocks import gardner
 from hpcfwi.poststack.convolution import SeismicWavelet
@@ -25,6 +28,8 @@ from hpcfwi.poststack.welltie.placement import WellLocator
 from hpcfwi.poststack.welltie.settings import WellFile
 from hpcfwi.poststack.welltie.shifts import bulk_shifts, shifted
 from hpcfwi.poststack.welltie.survey import wells_at_traces
+
+_MOST_DRIFT = 1.6  # the ratio of the sonic's time to the checkshots' above which one is mistaken
 
 
 def tie_well_files(
@@ -43,16 +48,33 @@ def tie_well_files(
         The shifted wells, and `(well,)` of their bulk shifts in s, whether given or picked.
     """
     locator = WellLocator(cube)
-    names, numbers, logs = zip(*(_read_in_time(file, locator, key) for file in files), strict=True)
-    wells = wells_at_traces(names, numbers, np.array(logs), cube, tie_cube, key)
+    names, paths, logs = zip(*(_read_in_time(file, locator, key) for file in files), strict=True)
+    middles = [_middle(path, log) for path, log in zip(paths, logs, strict=True)]
+    wells = wells_at_traces(names, middles, np.array(logs), cube, tie_cube, key)
+    wells = replace(wells, traces=np.array([_along(path, cube) for path in paths], float))
     limits = [file.max_shift / cube.interval if file.shift is None else 0 for file in files]
     picked = bulk_shifts(wells, np.round(limits), given)
     return shifted(wells, picked), picked * cube.interval + [file.shift or 0 for file in files]
 
 
-def _read_in_time(file: WellFile, locator: WellLocator, key: str) -> tuple[str, int, Array]:
-    """Return a well's name, the number of its trace, and its ln Z on the cube's time axis."""
-    logs, by_gardner = Logs.read(file.path, file.units), (file.density or "").lower() == "gardner"
+def _middle(path: Array, log: Array) -> int:
+    """Return the trace halfway down a log, at which the well guides the background model."""
+    logged = path[np.isfinite(log)] if np.isfinite(log).any() else path
+    return int(logged[len(logged) // 2])
+
+
+def _along(path: Array, cube: Cube) -> Array:
+    """Return the seismic along a well, given the number of its trace at each sample."""
+    numbers, index = np.unique(path, return_inverse=True)
+    return cube.read(numbers)[0][index, np.arange(len(path))]
+
+
+def _read_in_time(file: WellFile, locator: WellLocator, key: str) -> tuple[str, Array, Array]:
+    """Return a well's name, and its trace number and its ln Z at each of the cube's times."""
+    logs, by_gardner = (
+        Logs.read(file.path, file.units, file.name),
+        (file.density or "").lower() == "gardner",
+    )
     well = well_of(logs, file.depth, file.velocity, None if by_gardner else file.density)
     name = file.name or well.name
     subject, wanted = f"{key}: {name} ({file.path})", locator.cube.times
@@ -64,7 +86,17 @@ def _read_in_time(file: WellFile, locator: WellLocator, key: str) -> tuple[str, 
     velocity = _despiked_curve(well, "velocity", subject)
     density = gardner(velocity) if by_gardner else _despiked_curve(well, "density", subject)
     log = np.log(velocity * density)
-    times = two_way_times(well.depth, velocity, _checkshots(file, well.depth, velocity, subject))
+    track = read_track(file.track, file.name) if file.track else None
+    table = Logs.read(file.checkshots, well=file.name) if file.checkshots else None
+    hole = Borehole.of([logs, table] if table else [logs], track, file.elevation)
+    kind = logs.depth_kind(logs.depth_curve(file.depth)) or "md"
+    depth, measured = well.depth, hole.convert(well.depth, kind, "md")
+    checkshots = _at_log_depths(table, kind, hole, subject) if table else None
+    logged = measured[np.isfinite(velocity)]
+    if kind == "md" and track and (track.is_survey or locator.is_deviated(file, track, logged)):
+        depth = _descending(hole, depth)
+        checkshots = checkshots and Checkshots(_descending(hole, checkshots.depth), checkshots.time)
+    times = two_way_times(depth, velocity, _calibration(file, checkshots, depth, velocity, subject))
     times += file.shift or 0
     known = np.isfinite(log)
     if not (used := known & (times >= wanted[0]) & (times <= wanted[-1])).any():
@@ -74,8 +106,39 @@ def _read_in_time(file: WellFile, locator: WellLocator, key: str) -> tuple[str, 
             f"{wanted[-1]:g} s. Its times with both sonic and density are {span}. Check its "
             "checkshots, data.window, and the seismic's interval and start."
         )
-    trace = locator.trace_of(file, (well.depth[used][0], well.depth[used][-1]), subject)
-    return name, trace, resampled(times, log, wanted)
+    path = locator.traces_of(file, track, np.interp(wanted, times[used], measured[used]), subject)
+    if np.ptp(path):
+        warn_of(
+            subject,
+            f"is deviated. It is tied along the {len(np.unique(path))} traces that it passes, but "
+            "guides the inversion at the middle one, so dipping beds are misplaced at its ends",
+        )
+    return name, path, resampled(times, log, wanted)
+
+
+def _descending(hole: Borehole, measured: Array) -> Array:
+    """Return the TVD at ascending measured depths, which still grows where the hole is level."""
+    return np.maximum.accumulate(hole.convert(measured, "md", "tvd")) + 1e-6 * measured
+
+
+def _at_log_depths(table: Logs, kind: str, hole: Borehole, subject: str) -> Checkshots:
+    """Return the checkshots with depths of the log's `kind`."""
+    usual = checkshot_columns(table)[0]
+    same = [
+        c._replace(unit=c.unit or usual.unit)
+        for c in table.depth_curves()
+        if table.depth_kind(c) == kind
+    ]
+    if same:
+        return checkshots_of(table, same[0])
+    checkshots, own = checkshots_of(table), table.depth_kind(usual) or kind
+    if hole.elevation is None and (own == "tvdss") != (kind == "tvdss"):
+        warn_of(
+            subject,
+            f"its log is in {kind.upper()} and its checkshots are in {own.upper()}, but no file "
+            "gives the kelly bushing's height, so they are taken to share a datum. Set elevation",
+        )
+    return Checkshots(hole.convert(checkshots.depth, own, kind), checkshots.time)
 
 
 def _despiked_curve(well: Well, key: str, subject: str) -> Array:
@@ -88,10 +151,12 @@ def _despiked_curve(well: Well, key: str, subject: str) -> Array:
     return despiked(well.depth, values)
 
 
-def _checkshots(file: WellFile, depth: Array, velocity: Array, subject: str) -> Checkshots:
-    """Return the well's checkshots, or else a single one at the top of its sonic log."""
-    if file.checkshots:
-        checkshots = read_checkshots(file.checkshots)
+def _calibration(
+    file: WellFile, checkshots: Checkshots | None, depth: Array, velocity: Array, subject: str
+) -> Checkshots:
+    """Return the checkshots to which the sonic is fitted, or else a single one at its top."""
+    if checkshots:
+        _check_drift(checkshots, depth, velocity, subject)
         return checkshots if file.drift else without_drift(depth, velocity, checkshots)
     top = int(np.isfinite(velocity).argmax())
     time = 2 * depth[top] / velocity[top] if file.top_time is None else file.top_time
@@ -103,3 +168,19 @@ def _checkshots(file: WellFile, depth: Array, velocity: Array, subject: str) -> 
             stacklevel=2,
         )
     return Checkshots(depth[[top]], np.array([time]))
+
+
+def _check_drift(checkshots: Checkshots, depth: Array, velocity: Array, subject: str) -> None:
+    """Warn if the sonic and the checkshots give very different times where they overlap."""
+    logged = depth[np.isfinite(velocity)]
+    ends = np.clip(logged[[0, -1]], *checkshots.depth[[0, -1]])
+    if np.ptp(ends) < np.ptp(logged) / 4:
+        return
+    sonic = two_way_times(depth, velocity, Checkshots(depth[:1], np.zeros(1)))
+    by_sonic, by_shots = np.ptp(np.interp(ends, depth, sonic)), np.ptp(np.interp(ends, *checkshots))
+    if not by_shots / _MOST_DRIFT <= by_sonic <= by_shots * _MOST_DRIFT:
+        warn_of(
+            subject,
+            f"from {ends[0]:.0f} to {ends[1]:.0f} m the sonic takes {by_sonic:.3f} s and the "
+            f"checkshots {by_shots:.3f} s. Check their units, and name one-way times OWT",
+        )

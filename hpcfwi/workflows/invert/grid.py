@@ -41,3 +41,12 @@ class MapGrid:
         """Return the spacing and the position of the first cell, to the millimetre."""
         origin = np.round([*self.columns[0, ::-1], self.top], 3) + 0.0  # no negative zero
         return {"spacing": self.spacing, "origin": dict(zip("xyz", origin.tolist(), strict=True))}
+
+    def notes(self) -> list[str]:
+        """Return the same as lines for a SEG-Y textual header."""
+        x, y, z = self.summary()["origin"].values()
+        return [
+            f"DEPTH DOMAIN, WITH CELLS OF {self.spacing:g} M. THE FIRST TRACE IS AT",
+            f"X {x:.12g} M, Y {y:.12g} M, IN THE COORDINATES OF THE SHOT RECORDS",
+            f"THE FIRST SAMPLE IS AT ELEVATION {0 - z:.12g} M ABOVE THEIR DATUM (BYTES 53-56)",
+        ]

@@ -1,5 +1,6 @@
 """The files that an `invert` job reads: the observed data, the start model, any truth and wells."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from hpcfwi.base.arrays import Array
 from hpcfwi.datasets.recording import Recording
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, warn_of
 from hpcfwi.inversion.observed import FieldGathers, read_recording
-from hpcfwi.inversion.start_models import StartFile
+from hpcfwi.inversion.start_models import Origin, StartFile
 from hpcfwi.storage.versions import digest
 from hpcfwi.waves.model import Model
 from hpcfwi.workflows.invert.grid import MapGrid
@@ -55,13 +56,15 @@ class InvertInputs:
         observed["measure_noise"] = job.measure_noise
         if isinstance(keys, StartFile):
             given = keys.load("start")
-            recording = read_recording(origin=keys.origin, axes=given.ndim, **observed)
+            recording, origin = _read_around(keys, given.shape, observed)
         else:
             recording = read_recording(**observed)
         survey = job.wavelet.applied_to(recording.survey) if job.wavelet else recording.survey
         digests = {"observed": recording.digest}
         if isinstance(keys, StartFile):
             start, digests["start"] = Model(keys.prepare(given), keys.spacing), digest(given)
+            if origin != keys.origin:
+                digests["start.origin"] = digest(np.array([origin.z, origin.y, origin.x]))
         else:
             start = keys.build(survey, job.bands[-1] if job.bands else None)
             given = start.vp
@@ -80,6 +83,32 @@ class InvertInputs:
         grid = MapGrid.of(start, recording)
         wells = [well.placed(grid) for well in job.wells]
         return cls(path, recording, start, truth, oracle, digests, grid, wells)
+
+
+def _read_around(
+    start: StartFile, shape: tuple[int, ...], observed: dict[str, Any]
+) -> tuple[Recording, Origin]:
+    """Read the data in the coordinates of a start model, and return its origin with them.
+
+    That is the job's, or else the one that the model's file states, if the stations then fit.
+    """
+    stated = start.stated_origin(len(shape))
+    if stated and start.origin == Origin():
+        with suppress(InputError):
+            recording = read_recording(origin=stated, axes=len(shape), **observed)
+            recording.survey.check_inside(shape, start.spacing, False)
+            return recording, stated
+    recording = read_recording(origin=start.origin, axes=len(shape), **observed)
+    if (
+        stated
+        and (stated.x or stated.y or stated.z)
+        and isinstance(recording.gathers, FieldGathers)
+    ):
+        warn_of(
+            start.path,
+            f"puts its first cell at {stated}, but start.origin, which is used, is {start.origin}",
+        )
+    return recording, start.origin
 
 
 def _simulated_model(job: InvertJob, recording: Recording, start: Model) -> Array | None:

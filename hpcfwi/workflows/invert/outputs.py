@@ -85,5 +85,5 @@ class InvertOutputs:
         grid = self.given.grid
         for name, array in arrays.items():
             url = self.folder.path(f"{name}.sgy")
-            traces = traces_of(array, grid.spacing, url, grid.columns)
-            write_segy(url, traces, traces.blocks())
+            traces = traces_of(array, grid.spacing, url, grid.columns, grid.top)
+            write_segy(url, traces, traces.blocks(), grid.notes())

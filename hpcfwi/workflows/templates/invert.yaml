@@ -1,7 +1,8 @@
 # Full-waveform inversion. Units are SI. Commented keys are chosen from the data when left out.
 kind: invert
 output: runs/fwi                   # a folder, or any fsspec URL; the result is velocity.npy
-observed: runs/shots               # a simulate run, or shot records in SEG-Y or SU
+observed: runs/shots               # a simulate run, or SEG-Y, SU or SEG-2: a file, folder or pattern
+                                   # or {path: shots/, component: vertical, stations: ground.csv}
 start:                             # or, with no file: {top: 1500, gradient: 0.6, depth: 2000}
   path: start.npy                  # (z, x) or (z, y, x); unit, order, key, shape, crop as in simulate
   spacing: 10                      # m

@@ -59,3 +59,28 @@ def test_real_checkshots(data, well):
     path = data / f"field/f3/wells/{well}_TD.txt"
     expected = sorted(set(map(tuple, np.loadtxt(path))))
     assert list(zip(*hpcfwi.read_checkshots(path), strict=True)) == expected
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Times are one way\nDepth (m);Time (ms)\n100;50\n200;90\n300;120\n",
+        "#  Survey\n#\tMD (m)\tOWT\tMD (m)\tOWT#\n#\t100\t0.05\t200\t0.09\n#\t300\t0.12\n",
+        "MD (m),OWT,MD (m),OWT\n100,0.05,300,0.12\n200,0.09,,\n",
+        "MD (m),TWT\n100,0.1\n200,0.179\n200,0.181\n300,0.24\n",
+        "TVDSS (m),TWT\n-100,0.1\n-200,0.18\n-300,0.24\n",
+        "Well,MD (m),TWT\nA,100,0.2\nA,150,0.3\nB,100,0.1\n,200,0.18\n,300,0.24\n",
+    ],
+    ids=["title", "comments", "columns", "repeated", "elevations", "wells"],
+)
+def test_tables_as_reports_print_them(tmp_path, text):
+    (tmp_path / "td.txt").write_text(text)
+    shots = hpcfwi.read_checkshots(tmp_path / "td.txt", well="B")
+    assert np.allclose(shots, [[100, 200, 300], [0.1, 0.18, 0.24]])
+
+
+def test_an_interval_velocity_that_no_rock_has(tmp_path):
+    (tmp_path / "td.txt").write_text("0 0\n500 0.5\n600 0.505\n900 0.8\n")
+    with pytest.warns(AccuracyWarning, match="from 500 to 600 m its times give 40000 m/s"):
+        hpcfwi.read_checkshots(tmp_path / "td.txt")

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import IO
 
 import numpy as np
@@ -13,11 +13,12 @@ from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.formats.seismic.segy import headers
 from hpcfwi.formats.seismic.segy.headers import FIELDS, FILE_HEADER_BYTES, TEXT_BYTES, FileHeader
 from hpcfwi.formats.seismic.segy.samples import IEEE
+from hpcfwi.formats.seismic.segy.text_header import OWN_MARK
 from hpcfwi.formats.seismic.traces import Traces
 
 _MAX_UINT16 = 2**16 - 1  # the limit of the sample count and interval fields
 _TEXT = {
-    1: "WRITTEN BY HPCFWI. SAMPLES ARE IEEE FLOATS, AND LENGTHS ARE IN METRES",
+    1: f"{OWN_MARK}. SAMPLES ARE IEEE FLOATS, AND LENGTHS ARE IN METRES",
     2: "INLINE IN BYTES 189-192, CROSSLINE IN 193-196, X AND Y IN 181-188",
     3: "THE INTERVAL IS IN MICROSECONDS, OR IN MILLIMETRES FOR A MODEL IN DEPTH",
     39: "SEG Y REV1",
@@ -25,7 +26,7 @@ _TEXT = {
 }
 
 
-def write_segy(url: str, like: Traces, blocks: Iterable[Array]) -> None:
+def write_segy(url: str, like: Traces, blocks: Iterable[Array], notes: Sequence[str] = ()) -> None:
     """Write a big-endian SEG-Y file.
 
     Traces that have no file headers get new ones of revision 1. Revision 2 is used if the input has
@@ -35,8 +36,9 @@ def write_segy(url: str, like: Traces, blocks: Iterable[Array]) -> None:
         url: The file to write.
         like: The traces whose headers and sample interval to write.
         blocks: The samples, as consecutive `(trace, sample)` blocks.
+        notes: Further lines of up to 76 characters for a new textual header.
     """
-    header = FileHeader(bytes(like.file_header.content)) if like.file_header else _new_header()
+    header = FileHeader(bytes(like.file_header.content)) if like.file_header else _new_header(notes)
     samples, interval = like.shape[1], _interval(url, like)
     in_trace = headers.get(like.standard_headers(0, 1), FIELDS["interval"])[0] or interval
     same_interval = not interval or np.allclose([header["interval"], in_trace], interval)
@@ -105,8 +107,9 @@ def _fits_short_fields(samples: int, interval: float) -> bool:
     )
 
 
-def _new_header() -> FileHeader:
-    text = "".join(f"C{line:2} {_TEXT.get(line, '')}".ljust(80) for line in range(1, 41))
+def _new_header(notes: Sequence[str]) -> FileHeader:
+    lines = _TEXT | dict(enumerate(notes, 4))
+    text = "".join(f"C{line:2} {lines.get(line, ''):<76.76}" for line in range(1, 41))
     header = FileHeader(text.encode("cp037").ljust(FILE_HEADER_BYTES, b"\0"))
     header.update(revision=1, fixed_length=1, length_unit=1)
     return header

@@ -169,3 +169,12 @@ def test_sparse_or_stale_trace_headers_are_no_wrong_sample_count(tmp_path, state
 def test_revision_0_may_hold_anything_in_bytes_3505_3506(tmp_path):
     path = make_segy(tmp_path / "a.sgy", noise(12, 50), binary={3505: 0x4040})
     assert np.array_equal(read_traces(path).values, noise(12, 50))
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_sample_count_that_overflowed_its_two_bytes(tmp_path, count):
+    head = make_segy(tmp_path / "a.sgy", noise(1, 100), {9: 1}).read_bytes()[:3840]
+    values = noise(count, 2**17 + 100)
+    traces = (head[3600:] + trace.astype(">f4").tobytes() for trace in values)
+    (tmp_path / "a.sgy").write_bytes(head[:3600] + b"".join(traces))
+    assert np.array_equal(read_traces(tmp_path / "a.sgy").values, values)

@@ -6,10 +6,12 @@ The constants were fitted to measured runs: see `python -m benchmarks.plan`.
 import math
 import time
 from bisect import bisect_left
+from collections.abc import Callable
 
 import numpy as np
 
 from hpcfwi.base.arrays import Array
+from hpcfwi.errors import InputError
 from hpcfwi.inversion.objective import CACHE_BYTES
 from hpcfwi.inversion.problem import InverseProblem
 from hpcfwi.inversion.schedule import Schedule
@@ -79,8 +81,8 @@ def seconds(problem: InverseProblem, schedule: Schedule) -> float:
     return problem.settings.ensemble * member + scoring * shot_seconds(problem.solver, vp, False)
 
 
-def time_shares(problem: InverseProblem, schedule: Schedule) -> Array:
-    """Return the share of one member's time that has passed after each iteration.
+def time_shares(problem: InverseProblem, schedule: Schedule) -> Callable[[int], float]:
+    """Return the share of one member's time that has passed, as a function of the iterations done.
 
     It needs only the ratios between the bands' costs, so it makes no trial.
     """
@@ -91,12 +93,15 @@ def time_shares(problem: InverseProblem, schedule: Schedule) -> Array:
         + problem.start.vp.size / _DRIVER_CELLS_PER_SECOND
         for b in problem.bands
     ]
-    elapsed = np.cumsum(np.repeat(costs, _iterations_per_band(schedule)))
-    return elapsed / elapsed[-1]
+    counts = _iterations_per_band(schedule)
+    done, elapsed = np.r_[0, counts.cumsum()], np.r_[0, np.cumsum(counts * costs)]
+    return lambda iterations: float(np.interp(iterations, done, elapsed / elapsed[-1]))
 
 
 def _iterations_per_band(schedule: Schedule) -> Array:
     """Count each band's iterations by bisection. Those before `first` count as in its band."""
+    if schedule.last > 2**53:  # a float no longer tells one iteration's progress from the next
+        raise InputError("budget.shot_gradients: is more than any machine can compute. Lower it.")
 
     def band_at(iteration: int) -> int:
         return schedule.band_at(max(iteration, schedule.first))

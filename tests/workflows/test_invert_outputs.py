@@ -6,6 +6,7 @@ import segyio
 
 import hpcfwi
 from hpcfwi.errors import AccuracyWarning, InputError
+from hpcfwi.inversion import cost
 from hpcfwi.report.sections.invert import fit, sections
 from hpcfwi.report.sections.invert.gathers import interleaved
 from hpcfwi.storage.runs import RunFolder
@@ -117,9 +118,14 @@ def test_a_start_in_segy_lies_where_its_headers_say(job, tmp_path):
         prepared(job | {"start": job["start"] | {"origin": origin | {"z": -60}}})
 
 
-def test_limits_of_the_budget_and_of_the_traces_in_a_shot(job, tmp_path):
-    with pytest.raises(InputError, match=r"budget\.shot_gradients: should be less"):
-        prepared(job | {"budget": {"shot_gradients": 10**12}})
+def test_a_vast_budget_is_planned_without_going_through_it(job):
+    workflow = prepared(job | {"bands": [7, 14], "budget": {"shot_gradients": 10**13}})
+    last, share = workflow.schedule.last, cost.time_shares(workflow.problem, workflow.schedule)
+    assert 0 < share(last // 5) < 0.2  # the first band has a fifth of the iterations, and is cheap
+    assert share(3 * last // 5) == pytest.approx((share(last // 5) + 1) / 2)
+
+
+def test_shots_of_one_trace_cannot_give_their_wavelets(job, tmp_path):
     lone = hpcfwi.Survey(STATIONS[0], [(20, 10)], WAVELET, 0.004)
     job["observed"] = write_shots(tmp_path / "lone.sgy", np.tile(WAVELET[:, None], (3, 1, 1)), lone)
     del job["start"]["origin"]

@@ -176,7 +176,7 @@ def test_three_dimensions(land):
     assert recording.survey.components == ("crossline",) * 4 + ("vertical",) * 4
     expected = hpcfwi.simulate(vp, 10, recording.survey, absorbing_cells=4)
     np.testing.assert_array_equal(stored(land / "cube", "gathers"), expected)
-    shots = hpcfwi.read_shots(land / "cube")
+    shots = hpcfwi.read_shots(land / "cube", component=recording.survey.components)
     np.testing.assert_allclose(shots.receivers, recording.survey.receivers)
     folder = RunFolder(str(land / "cube"))
     model, *gathers = sections_of(folder, folder.summary())

@@ -110,7 +110,7 @@ class GridFile(FileOptions):
         values = np.nan_to_num(values, posinf=np.inf, neginf=-np.inf) if self.has_gaps else values
         model = finite_array(values.T if reverse else values, self.path)
         if self.flip:
-            model = np.flip(model, [{"z": 0, "x": -1}[axis] for axis in self.flip]).copy()
+            model = np.flip(model, tuple({"z": 0, "x": -1}[axis] for axis in self.flip)).copy()
         if self.check_layout and not self.has_gaps:
             self._check_axis_order(model, values if was_flat else None)
         return model

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -185,7 +185,7 @@ class Logs:
         return depth * (-factor if is_elevation else factor)
 
     def best(self, found: list[Curve]) -> Curve | None:
-        """Return the first candidate with a known unit, unless another has over twice its values."""
+        """Return the first candidate with a known unit, unless another is over twice as full."""
         if len(found) > 1:
             found = [c for c in found if curves.unit_factor(c.unit, c.quantity)] or found
             counts = (self.values(*(curve.column for curve in found)) > 0).sum(axis=1)
@@ -281,6 +281,7 @@ def _one_well(table: Table, well: str | None) -> tuple[Table, LasHeader]:
             f"{table.path}: holds the wells {', '.join(names):.200}. Give the name of one, as a "
             "well's name in a job or as well= in Python, or give each its own file."
         )
-    owners = accumulate(cells, lambda above, own: own or above)  # a name may stand only once
+    # A name may stand only in its well's first row.
+    owners: Iterable[str] = accumulate(cells, lambda above, own: own or above)
     rows = [row for row, owner in zip(table.rows, owners, strict=True) if owner == well]
     return replace(table, rows=rows), LasHeader(well=well or "")

@@ -65,9 +65,9 @@ def track_of(logs: Logs) -> Track:
     """Extract the track from a parsed file, as `read_track` describes."""
     if logs.table.names == [""] * 4:
         east, north, below_sea, depth = logs.values(0, 1, 2, 3)
-        depth, *places, below_sea = _complete(logs, depth, east, north, below_sea)
+        depth, east, north, below_sea = _complete(logs, depth, east, north, below_sea)
         elevation = float(depth[0] - below_sea[0])
-        return Track(depth, np.column_stack(places), below_sea + elevation, elevation)
+        return Track(depth, np.column_stack([east, north]), below_sea + elevation, elevation)
     axes, angles = _columns(logs, _AXES), _columns(logs, _ANGLES)
     if not (axes or angles):
         raise InputError(
@@ -77,7 +77,7 @@ def track_of(logs: Logs) -> Track:
     measured, stated = logs.depth(logs.depth_curve()), logs.depths()
     if not axes:
         scales = [[1 if "rad" in logs.table.units[k].lower() else np.pi / 180] for k in angles]
-        return _minimum_curvature(logs, *_complete(logs, measured, *scales * logs.values(*angles)))
+        return _minimum_curvature(logs, *_complete(logs, measured, *logs.values(*angles) * scales))
     vertical = [stated[kind] for kind in ("tvd", "tvdss") if kind in stated][:1]
     depth, east, north, *vertical = _complete(logs, measured, *logs.values(*axes), *vertical)
     if not vertical:  # straight between the stations

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Tag
 
 from hpcfwi.base.settings import Count, Location, Settings
 from hpcfwi.formats.models.settings import Velocity
@@ -24,7 +24,7 @@ Observed = Annotated[
 class Budget(Settings):
     """How much work an inversion may do. Raising it continues a run."""
 
-    shot_gradients: Annotated[Count, Field(le=10**8)] | None = None
+    shot_gradients: Count | None = None
     """The gradients of one shot that may be computed, with line searches. By default there are 60
     per shot, or 150 iterations if that is more. Without `shots_per_batch`, four shots or more get
     at least 600."""

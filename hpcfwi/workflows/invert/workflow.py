@@ -166,7 +166,7 @@ class Invert(Workflow[InvertJob]):
                 state = now.state
                 rows.append(inversion.history_row(now))
                 telemetry.note(**rows[-1])
-                share = (member + shares[now.iteration - 1]) / self.job.ensemble
+                share = (member + shares(now.iteration)) / self.job.ensemble
                 note = f"{now.band_hz:g} Hz, misfit {now.misfit:.3g}"
                 progress.update(before + now.shot_gradients, note, share=share)
                 if self._scorer:

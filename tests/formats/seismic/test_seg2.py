@@ -3,7 +3,8 @@ import pytest
 
 from hpcfwi import InputError, read_recording, read_shots, read_traces
 from hpcfwi.errors import AccuracyWarning
-from tests.segy_files import make_seg2, noise
+from hpcfwi.formats.conversion import convert
+from tests.segy_files import in_segyio, make_seg2, noise
 
 
 def spread(source, count=3, **more):
@@ -39,6 +40,16 @@ def test_positions_in_feet_a_pretrigger_and_a_dead_channel(tmp_path):
     assert shots.receivers[0, 2] == pytest.approx([-31.394, 0, 6.096], abs=1e-3)
     assert np.array_equal(shots.gather(0).T, values[:, 5:] * [[1], [0], [1]])
     assert (shots.components, shots.source_type) == ("vertical", "vertical")
+
+
+def test_a_folder_converts_to_one_file_of_vertical_geophones(tmp_path):
+    values = noise(6, 40)
+    for k, name in enumerate(("9.dat", "10.dat")):
+        make_seg2(tmp_path / name, values[3 * k :][:3], spread(-1 - k))
+    convert(tmp_path, tmp_path / "line.sgy")
+    samples, fields = in_segyio(tmp_path / "line.sgy")
+    assert np.array_equal(samples, values)
+    assert (fields[9][::3], fields[73][::3], set(fields[29])) == ([9, 10], [-1000, -2000], {12})
 
 
 def test_damaged_records_are_refused(tmp_path):

@@ -108,16 +108,15 @@ class StationTable:
             rows, channels = np.isfinite(records) & (bool(own) | np.isnan(channels)), absent
         else:
             rows = np.isfinite(channels)
-        columns = {
-            key: values for key, values in columns.items() if np.isfinite(values[rows]).any()
-        }
-        if not columns:
+        if "depth" in columns and np.isnan(columns["depth"][rows]).all():  # only one kind is buried
+            del columns["depth"]
+        if not (columns and rows.any()):
             return {}
         values = np.column_stack(list(columns.values()))
         self._check_filled(values, rows)
         keys = np.nan_to_num(np.column_stack([records, channels]), nan=-1).tolist()
         found: dict[tuple[float, ...], int] = {}
-        for row in np.flatnonzero(rows):
+        for row in np.flatnonzero(rows).tolist():
             if (values[first := found.setdefault(tuple(keys[row]), row)] != values[row]).any():
                 raise InputError(
                     f"{self.path}, lines {self._lines[first]} and {self._lines[row]}: give two "

@@ -74,6 +74,10 @@ def _write(file: IO[bytes], like: Traces, blocks: Iterable[Array], fields: dict[
     start = 0
     for block in blocks:
         rows = like.standard_headers(start, start + len(block))
+        if like.usual_component != "pressure":  # which SEG-Y's unmarked traces are taken for
+            kinds = headers.get(rows, FIELDS["trace_kind"])
+            marked = np.where(kinds == 1, headers.COMPONENT_CODES[like.usual_component], kinds)
+            headers.put(rows, FIELDS["trace_kind"], marked)
         for name, value in fields.items():
             headers.put(rows, FIELDS[name], value)
         file.write(np.hstack([rows, block.astype(">f4", order="C").view(np.uint8)]).tobytes())

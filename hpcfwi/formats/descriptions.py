@@ -15,9 +15,10 @@ from hpcfwi.formats.any_file import AnyFile
 from hpcfwi.formats.arrays.raw import RAW, decode_raw, fast_axis_length, float_type, implausibility
 from hpcfwi.formats.arrays.stored_array import LazyArray, open_array
 from hpcfwi.formats.registry import source_format
+from hpcfwi.formats.seismic.geometry.locating import ShotKeys
 from hpcfwi.formats.seismic.geometry.offsets import has_stations
 from hpcfwi.formats.seismic.shot_checks import sample_problems
-from hpcfwi.formats.seismic.shots import ShotKeys, Shots
+from hpcfwi.formats.seismic.shots import Shots
 from hpcfwi.formats.seismic.traces import TraceFormat, Traces
 from hpcfwi.formats.wells.well_files import describe_well
 

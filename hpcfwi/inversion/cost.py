@@ -11,7 +11,6 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcfwi.base.arrays import Array
-from hpcfwi.errors import InputError
 from hpcfwi.inversion.objective import CACHE_BYTES
 from hpcfwi.inversion.problem import InverseProblem
 from hpcfwi.inversion.schedule import Schedule
@@ -100,8 +99,6 @@ def time_shares(problem: InverseProblem, schedule: Schedule) -> Callable[[int], 
 
 def _iterations_per_band(schedule: Schedule) -> Array:
     """Count each band's iterations by bisection. Those before `first` count as in its band."""
-    if schedule.last > 2**53:  # a float no longer tells one iteration's progress from the next
-        raise InputError("budget.shot_gradients: is more than any machine can compute. Lower it.")
 
     def band_at(iteration: int) -> int:
         return schedule.band_at(max(iteration, schedule.first))

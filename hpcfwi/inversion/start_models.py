@@ -57,6 +57,8 @@ class StartFile(StartModel):
                 self.path, f"its coordinates do not run along the x axis of the inversion. {remedy}"
             )
             return None
+        if not any(stated.first):  # coordinates that only count from the first cell
+            return None
         skipped = sizes * [(each or (0,))[0] for each in (self.crop.z, self.crop.y, self.crop.x)]
         first += [skipped[0], *(skipped[2] * heading + [skipped[1], 0])]
         apart = first - [self.origin.z, self.origin.y, self.origin.x]

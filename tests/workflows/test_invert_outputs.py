@@ -7,6 +7,7 @@ import segyio
 import hpcfwi
 from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.inversion import cost
+from hpcfwi.inversion.start_models import StartFile
 from hpcfwi.report.sections.invert import fit, sections
 from hpcfwi.report.sections.invert.gathers import interleaved
 from hpcfwi.storage.runs import RunFolder
@@ -116,13 +117,17 @@ def test_a_start_in_segy_lies_where_its_headers_say(job, tmp_path):
     assert prepared(job).given.grid.summary()["origin"] == pytest.approx(origin, abs=0.05)
     with pytest.warns(AccuracyWarning, match="puts its first cell at x=512000"):
         prepared(job | {"start": job["start"] | {"origin": origin | {"z": -60}}})
+    hpcfwi.write_model(path, layered(), spacing=10)
+    assert StartFile(path=path, spacing=10, crop={"x": [9, 60]}).stated_origin(2) is None
 
 
 def test_a_vast_budget_is_planned_without_going_through_it(job):
-    workflow = prepared(job | {"bands": [7, 14], "budget": {"shot_gradients": 10**13}})
+    workflow = prepared(job | {"bands": [7, 14], "budget": {"shot_gradients": 10**11}})
     last, share = workflow.schedule.last, cost.time_shares(workflow.problem, workflow.schedule)
     assert 0 < share(last // 5) < 0.2  # the first band has a fifth of the iterations, and is cheap
     assert share(3 * last // 5) == pytest.approx((share(last // 5) + 1) / 2)
+    with pytest.raises(InputError, match="would take centuries"):
+        prepared(job | {"budget": {"shot_gradients": 10**30}})
 
 
 def test_shots_of_one_trace_cannot_give_their_wavelets(job, tmp_path):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated
 
-from pydantic import Discriminator, Tag
+from pydantic import AfterValidator, Discriminator, Tag
 
 from hpcfwi.base.settings import Count, Location, Settings
 from hpcfwi.formats.models.settings import Velocity
@@ -21,10 +21,18 @@ Observed = Annotated[
 ]
 
 
+def _within_a_lifetime(shot_gradients: int) -> int:
+    if shot_gradients > 10**11:
+        raise ValueError(
+            f"{shot_gradients:,} would take centuries. A few hundred per shot are usual"
+        )
+    return shot_gradients
+
+
 class Budget(Settings):
     """How much work an inversion may do. Raising it continues a run."""
 
-    shot_gradients: Count | None = None
+    shot_gradients: Annotated[Count, AfterValidator(_within_a_lifetime)] | None = None
     """The gradients of one shot that may be computed, with line searches. By default there are 60
     per shot, or 150 iterations if that is more. Without `shots_per_batch`, four shots or more get
     at least 600."""

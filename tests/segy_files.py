@@ -10,7 +10,7 @@ def noise(*shape, seed=0):
     return np.random.default_rng(seed).normal(size=shape).astype("f4")
 
 
-def make_segy(path, values, fields=(), code=5, endian="big", interval=4000, binary=()):
+def make_segy(path, values, fields=(), code=5, endian="big", interval=4000, binary=(), text=""):
     """`fields` maps a trace header's byte to one number, or to one for each trace."""
     spec = segyio.spec()
     spec.samples, spec.tracecount = range(values.shape[1]), len(values)
@@ -18,6 +18,8 @@ def make_segy(path, values, fields=(), code=5, endian="big", interval=4000, bina
     fields = {115: values.shape[1], 117: interval} | dict(fields)
     columns = {byte: np.broadcast_to(numbers, len(values)) for byte, numbers in fields.items()}
     with segyio.create(path, spec) as file:
+        if text:
+            file.text[0] = segyio.tools.create_text_header({1: text})
         file.bin.update({3217: interval} | dict(binary))
         for index, trace in enumerate(values):
             file.header[index] = {byte: int(column[index]) for byte, column in columns.items()}
@@ -54,3 +56,24 @@ def in_segyio(path, endian="big"):
             byte: file.attributes(byte)[:].tolist() for byte in segyio.tracefield.keys.values()
         }
         return file.trace.raw[:], fields
+
+
+def make_seg2(path, values, strings, shared=(), code=4, order="<"):
+    """SEG-2 after Pullan (1990). `strings` has a dict for each trace, and `values` may be words."""
+
+    def block(pairs):
+        texts = [f"{key} {value}".encode() + b"\0" for key, value in dict(pairs).items()]
+        content = b"".join(struct.pack(f"{order}H", len(text) + 2) + text for text in texts)
+        return content + bytes(4 - len(content) % 4 + 4)
+
+    dtype = order + {1: "i2", 2: "i4", 3: "u2", 4: "f4", 5: "f8"}[code]
+    head = struct.pack(f"{order}4H", 0x3A55, 1, 4 * len(values), len(values)) + b"\1\0\0\1\n\0"
+    pointers, body = [], block(shared)
+    for trace, own in zip(values, strings, strict=True):
+        pointers.append(32 + 4 * len(values) + len(body))
+        data, text = np.asarray(trace).astype(dtype).tobytes(), block(own)
+        count = len(trace) * 4 // 5 if code == 3 else len(trace)
+        fixed = struct.pack(f"{order}HHIIB", 0x4422, 32 + len(text), len(data), count, code)
+        body += fixed.ljust(32, b"\0") + text + data
+    path.write_bytes(head.ljust(32, b"\0") + np.array(pointers, f"{order}u4").tobytes() + body)
+    return path

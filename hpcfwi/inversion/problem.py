@@ -25,7 +25,7 @@ from hpcfwi.inversion.held_out import HeldOut
 from hpcfwi.inversion.loop import Loop
 from hpcfwi.inversion.noise import NoiseSpectrum, UsableBand
 from hpcfwi.inversion.objective import Objective, ShotWork, medium_of
-from hpcfwi.inversion.observed import FieldGathers
+from hpcfwi.inversion.observed import FieldGathers, check_traces_per_shot
 from hpcfwi.inversion.optimisers import OptimiserOptions
 from hpcfwi.inversion.optimisers.background import aperture
 from hpcfwi.inversion.priors.choice import ChosenDenoiser
@@ -133,6 +133,8 @@ class InverseProblem:
             return solver
 
         estimates = settings.wavelet.estimate if settings.wavelet else is_field
+        if estimates:
+            check_traces_per_shot(recording)
         usable = self.noise.usable_band() if settings.measure_noise else UsableBand()
         is_finer = is_marine and start.vs is None and physics.order >= _MARINE_PHYSICS["order"]
         cells = _MARINE_CELLS if is_finer else CELLS_PER_WAVELENGTH

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated
 
-from pydantic import Discriminator, Tag
+from pydantic import AfterValidator, Discriminator, Tag
 
 from hpcfwi.base.settings import Count, Location, Settings
 from hpcfwi.formats.models.settings import Velocity
@@ -15,14 +15,24 @@ from hpcfwi.workflows.waves import WaveJob
 
 Observed = Annotated[
     Annotated[Location, Tag("<path>")] | Annotated[ShotFile, Tag("<file>")],
-    Discriminator(lambda value: "<file>" if isinstance(value, Mapping | ShotFile) else "<path>"),
+    Discriminator(
+        lambda v: "<file>" if isinstance(v, Mapping | ShotFile | list | tuple) else "<path>"
+    ),
 ]
+
+
+def _within_a_lifetime(shot_gradients: int) -> int:
+    if shot_gradients > 10**11:
+        raise ValueError(
+            f"{shot_gradients:,} would take centuries. A few hundred per shot are usual"
+        )
+    return shot_gradients
 
 
 class Budget(Settings):
     """How much work an inversion may do. Raising it continues a run."""
 
-    shot_gradients: Count | None = None
+    shot_gradients: Annotated[Count, AfterValidator(_within_a_lifetime)] | None = None
     """The gradients of one shot that may be computed, with line searches. By default there are 60
     per shot, or 150 iterations if that is more. Without `shots_per_batch`, four shots or more get
     at least 600."""
@@ -32,7 +42,8 @@ class _InvertFiles(WaveJob):
     free_keys = "wells", "migration"
 
     observed: Observed
-    """Shot records in SEG-Y or SU, or the output of a `simulate` job."""
+    """Shot records in SEG-Y, SU, SEG-2 or RSF, as a file, a folder, a pattern or a list; or the
+    output of a `simulate` job."""
     start: Start
     """The start model: a file, or a velocity that grows linearly with depth."""
     truth: Velocity | None = None

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from hpcfwi.datasets.acquisitions import simulate_gathers
     from hpcfwi.diffusion.prior import load_prior
     from hpcfwi.formats.models.model_files import read_model, write_model
+    from hpcfwi.formats.seismic.pick_files import read_picks, write_picks
+    from hpcfwi.formats.seismic.picks import Picks
     from hpcfwi.formats.seismic.shots import read_shots
     from hpcfwi.formats.seismic.trace_files import read_traces, write_traces
     from hpcfwi.formats.wells.checkshots import read_checkshots
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     from hpcfwi.networks import network
     from hpcfwi.poststack.api import invert_poststack
     from hpcfwi.poststack.model import load_impedance_model
+    from hpcfwi.refraction.picking import pick_first_breaks
+    from hpcfwi.refraction.tomography import tomography
     from hpcfwi.training.api import train_network, train_prior
     from hpcfwi.training.evaluation import evaluate_network
     from hpcfwi.training.trained import load_network
@@ -44,6 +48,7 @@ __all__ = [
     "Inversion",
     "InversionState",
     "Model",
+    "Picks",
     "Stopped",
     "Survey",
     "autograd",
@@ -57,9 +62,11 @@ __all__ = [
     "load_prior",
     "migrate",
     "network",
+    "pick_first_breaks",
     "plan",
     "read_checkshots",
     "read_model",
+    "read_picks",
     "read_recording",
     "read_shots",
     "read_traces",
@@ -69,9 +76,11 @@ __all__ = [
     "simulate",
     "simulate_gathers",
     "simulate_openfwi",
+    "tomography",
     "train_network",
     "train_prior",
     "write_model",
+    "write_picks",
     "write_traces",
 ]
 
@@ -80,7 +89,9 @@ _HOMES = {
     "Inversion": "inversion.fwi",
     "invert": "inversion.fwi",
     "InversionState": "inversion.state",
+    "read_picks": "formats.seismic.pick_files",
     "read_recording": "inversion.observed",
+    "Picks": "formats.seismic.picks",
     "Survey": "waves.survey",
     "evaluate_network": "training.evaluation",
     "gradient": "waves.modelling",
@@ -91,6 +102,7 @@ _HOMES = {
     "load_prior": "diffusion.prior",
     "migrate": "inversion.migration",
     "network": "networks",
+    "pick_first_breaks": "refraction.picking",
     "plan": "workflows",
     "read_checkshots": "formats.wells.checkshots",
     "read_model": "formats.models.model_files",
@@ -102,9 +114,11 @@ _HOMES = {
     "simulate": "waves.modelling",
     "simulate_gathers": "datasets.acquisitions",
     "simulate_openfwi": "waves.openfwi",
+    "tomography": "refraction.tomography",
     "train_network": "training.api",
     "train_prior": "training.api",
     "write_model": "formats.models.model_files",
+    "write_picks": "formats.seismic.pick_files",
     "write_traces": "formats.seismic.trace_files",
 }
 

@@ -17,6 +17,7 @@ LAYERS = [
     "workflows",
     "report",
     "inversion",
+    "refraction",
     "poststack",
     "training",
     "diffusion",

@@ -1,0 +1,117 @@
+"""The onset of the first arrival in the traces of one gather.
+
+All times here are counted in samples, and are scaled by the period of the first arrival. The
+constants were chosen on the generated records of `benchmarks.land`.
+"""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from hpcfwi.base.arrays import Array
+
+_SMOOTHING = 0.07  # periods: the width of a Gaussian that removes hiss and weakens the air wave
+_WINDOW = 0.35  # periods, over which an arrival's energy is measured
+_CLEAR = 3  # the ln of the amplitude ratio at which an arrival could not be clearer
+_NOISE = 0.5  # and that which noise alone reaches
+_LATENESS = 0.3  # the score lost per period after the expected time
+_AIC_BEFORE = 3  # periods of noise that the AIC sees
+_AIC_FLOOR = 0.02  # the share of a window's variance below which a precursor is ignored
+_AIC_RANGE = 2  # the most that one trace's AIC per period counts against its neighbours'
+_ROUGH_PENALTY, _FINE_PENALTY = 1.0, 0.3  # the score lost by a jump of a quarter period
+
+
+def smoothed(gather: Array, period: float) -> Array:
+    """Return the `(time, trace)` gather without the frequencies far above the first arrival's."""
+    return gaussian_filter1d(gather, _SMOOTHING * period, axis=0)
+
+
+def aic(trace: Array) -> Array:
+    """Return Akaike's criterion for an onset at each of the samples k = 1 … n − 1.
+
+    It is Maeda's form, k ln var(x[:k]) + (n − k) ln var(x[k:]), with both variances taken about the
+    mean of the noise x[:k].
+    """
+    count, k = len(trace), np.arange(1, len(trace))
+    sums, squares = np.cumsum(trace), np.cumsum(trace**2)
+    mean = sums[:-1] / k
+    before = squares[:-1] / k - mean**2
+    after = (squares[-1] - squares[:-1] - 2 * mean * (sums[-1] - sums[:-1])) / (count - k) + mean**2
+    floor = _AIC_FLOOR * trace.var() + 1e-12
+    return k * np.log(before.clip(0) + floor) + (count - k) * np.log(after.clip(0) + floor)
+
+
+def amplitude_ratios(gather: Array, period: float) -> Array:
+    """Return for each sample the RMS of the window that follows it, over the RMS of all before it.
+
+    This is Coppens' energy ratio. The `(time, trace)` gather must be scaled to peaks of about 1.
+    """
+    count, window = len(gather), _window(period)
+    sums = np.cumsum(np.pad(gather**2, ((1, 2 * window), (0, 0))), axis=0)
+    means = (sums[window:] - sums[:-window]) / window
+    after, later = means[:count], means[window : window + count]
+    # The record is taken to be preceded by half a window of the gather's usual noise.
+    lead, noise = window / 2, np.minimum(after[0], np.median(after[0]))
+    before = (sums[:count] + lead * noise) / (np.arange(count)[:, None] + lead)
+    floor = 1e-3 * np.maximum(after, later) + 1e-8  # so that a faint precursor is no arrival
+    return np.sqrt((after + floor) / (before + floor))
+
+
+def rough_onsets(gather: Array, period: float, moveout: Array | None) -> Array:
+    """Return the `(trace,)` samples at which the amplitude first rises clearly.
+
+    A sample's score is the logarithm of its amplitude ratio, less that of any earlier arrival.
+
+    Args:
+        gather: `(time, trace)` smoothed samples, with the traces in their order along the line.
+        period: That of the first arrival.
+        moveout: The `(trace,)` times that are usual at these offsets. With them the onsets follow a
+            continuous path. Without them each trace is picked alone.
+    """
+    ratios, window = np.log(amplitude_ratios(gather, period)).clip(0, _CLEAR), _window(period)
+    earlier = np.maximum.accumulate(np.pad(ratios, ((window, 0), (0, 0)))[:-window])
+    scores = ratios - (earlier - _NOISE).clip(0)
+    onsets = scores.argmax(axis=0)
+    if moveout is None:
+        return onsets
+    for _ in range(2):
+        expected = moveout + np.median(onsets - moveout)  # the trigger may be off
+        lateness = ((np.arange(len(gather))[:, None] - expected) / period).clip(0, 4)
+        onsets = best_path(scores - _LATENESS * lateness, moveout, period, _ROUGH_PENALTY)
+    return onsets
+
+
+def fine_onsets(gather: Array, period: float, moveout: Array, rough: Array) -> Array:
+    """Return the `(trace,)` samples on the path of least AIC near the rough onsets.
+
+    A clear onset has a sharp minimum, and keeps its own time. A faint one follows its neighbours.
+    """
+    scores = np.full(gather.shape, -float(_AIC_RANGE))
+    for trace, guess in enumerate(rough):
+        first = max(guess - round(_AIC_BEFORE * period), 0)
+        criterion = aic(gather[first : guess + _window(period) + 2, trace]) / period
+        own = (criterion.min() - criterion).clip(-_AIC_RANGE)
+        scores[first + 1 : first + 1 + len(own), trace] = own
+    return best_path(scores, moveout, period, _FINE_PENALTY)
+
+
+def best_path(scores: Array, moveout: Array, period: float, penalty: float) -> Array:
+    """Return the sample of each trace on the path of the highest score, by Viterbi's algorithm.
+
+    A step Δ between two traces, where the moveout has Δ₀, loses
+    `penalty` × |Δ − Δ₀| / (period / 4 + |Δ₀| / 2) from the sum of the `(time, trace)` scores.
+    """
+    samples, steps, totals = np.arange(len(scores)), np.diff(moveout), [scores[:, 0]]
+    slopes = penalty / (period / 4 + abs(steps) / 2)
+    for own, step, slope in zip(scores.T[1:], steps, slopes, strict=True):
+        ramp = slope * samples
+        from_above = np.maximum.accumulate(totals[-1] + ramp) - ramp
+        from_below = np.maximum.accumulate((totals[-1] - ramp)[::-1])[::-1] + ramp
+        totals.append(own + np.interp(samples - step, samples, np.maximum(from_above, from_below)))
+    path = [totals.pop().argmax()]
+    for total, step, slope in zip(totals[::-1], steps[::-1], slopes[::-1], strict=True):
+        path.append((total - slope * abs(path[-1] - step - samples)).argmax())
+    return np.array(path[::-1])
+
+
+def _window(period: float) -> int:
+    return max(round(_WINDOW * period), 2)

@@ -6,53 +6,72 @@ constants were chosen on the generated records of `benchmarks.land`.
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import butter, lfilter
 
 from hpcfwi.base.arrays import Array
 
-_SMOOTHING = 0.07  # periods: the width of a Gaussian that removes hiss and weakens the air wave
+_SMOOTHING = 0.06  # periods: the width of a Gaussian that removes hiss and weakens the air wave
 _WINDOW = 0.35  # periods, over which an arrival's energy is measured
 _CLEAR = 3  # the ln of the amplitude ratio at which an arrival could not be clearer
 _NOISE = 0.5  # and that which noise alone reaches
-_LATENESS = 0.3  # the score lost per period after the expected time
+_AWAY = 0.3  # the score lost per period from the expected time
+_LEAD=1
+_BACK=.6
+_BACK2=.15
+_F2=.15
 _AIC_BEFORE = 3  # periods of noise that the AIC sees
-_AIC_FLOOR = 0.02  # the share of a window's variance below which a precursor is ignored
+_FAINT = 1e-3  # the share of an arrival's energy below which a precursor is ignored
+_FAINT_AIR = 0.02  # the same where the air wave comes first
+_LOW_CUT = 0.3  # of the first arrival's frequency
 _AIC_RANGE = 2  # the most that one trace's AIC per period counts against its neighbours'
 _ROUGH_PENALTY, _FINE_PENALTY = 1.0, 0.3  # the score lost by a jump of a quarter period
 
 
 def smoothed(gather: Array, period: float) -> Array:
-    """Return the `(time, trace)` gather without the frequencies far above the first arrival's."""
+    """Return the `(time, trace)` gather without frequencies far from the first arrival's.
+
+    The low cut is causal, so that it puts nothing before an onset.
+    """
+    numerator, denominator = butter(2, _LOW_CUT / period, "highpass", fs=1)
+    level = gather[: _window(period) // 2].mean(axis=0)  # from which the filter starts at rest
+    gather = lfilter(numerator, denominator, gather - level, axis=0)
     return gaussian_filter1d(gather, _SMOOTHING * period, axis=0)
 
 
-def aic(trace: Array) -> Array:
+def aic(trace: Array, faint: float) -> Array:
     """Return Akaike's criterion for an onset at each of the samples k = 1 … n − 1.
 
     It is Maeda's form, k ln var(x[:k]) + (n − k) ln var(x[k:]), with both variances taken about the
-    mean of the noise x[:k].
+    mean of the noise x[:k], and raised by the share `faint` of the whole trace's.
     """
     count, k = len(trace), np.arange(1, len(trace))
     sums, squares = np.cumsum(trace), np.cumsum(trace**2)
     mean = sums[:-1] / k
     before = squares[:-1] / k - mean**2
     after = (squares[-1] - squares[:-1] - 2 * mean * (sums[-1] - sums[:-1])) / (count - k) + mean**2
-    floor = _AIC_FLOOR * trace.var() + 1e-12
+    floor = faint * trace.var() + 1e-12
     return k * np.log(before.clip(0) + floor) + (count - k) * np.log(after.clip(0) + floor)
 
 
-def amplitude_ratios(gather: Array, period: float) -> Array:
+def amplitude_ratios(gather: Array, period: float, expected: Array | None = None) -> Array:
     """Return for each sample the RMS of the window that follows it, over the RMS of all before it.
 
     This is Coppens' energy ratio. The `(time, trace)` gather must be scaled to peaks of about 1.
+    The record is taken to be preceded by a period of noise, so that the ratio is steady from its
+    start. That noise is measured before the `(trace,)` times at which the onsets are `expected`, or
+    else in the first period. A trace whose onset may come too early gets the gather's usual noise.
     """
     count, window = len(gather), _window(period)
     sums = np.cumsum(np.pad(gather**2, ((1, 2 * window), (0, 0))), axis=0)
     means = (sums[window:] - sums[:-window]) / window
     after, later = means[:count], means[window : window + count]
-    # The record is taken to be preceded by half a window of the gather's usual noise.
-    lead, noise = window / 2, np.minimum(after[0], np.median(after[0]))
-    before = (sums[:count] + lead * noise) / (np.arange(count)[:, None] + lead)
-    floor = 1e-3 * np.maximum(after, later) + 1e-8  # so that a faint precursor is no arrival
+    ends = np.full(gather.shape[1], period) if expected is None else expected - window
+    lengths = ends.clip(window, count).astype(int)
+    noise = sums[lengths, np.arange(len(ends))] / lengths
+    is_quiet = (ends >= window) & (expected is not None)
+    noise = np.where(is_quiet, noise, np.minimum(noise, np.median(noise)))
+    before = (sums[:count] + _LEAD * period * noise) / (np.arange(count)[:, None] + _LEAD * period)
+    floor = _FAINT * np.maximum(after, later) + 1e-8
     return np.sqrt((after + floor) / (before + floor))
 
 
@@ -67,31 +86,42 @@ def rough_onsets(gather: Array, period: float, moveout: Array | None) -> Array:
         moveout: The `(trace,)` times that are usual at these offsets. With them the onsets follow a
             continuous path. Without them each trace is picked alone.
     """
-    ratios, window = np.log(amplitude_ratios(gather, period)).clip(0, _CLEAR), _window(period)
-    earlier = np.maximum.accumulate(np.pad(ratios, ((window, 0), (0, 0)))[:-window])
-    scores = ratios - (earlier - _NOISE).clip(0)
-    onsets = scores.argmax(axis=0)
+
+    def scores(expected: Array | None) -> Array:
+        ratios = np.log(amplitude_ratios(gather, period, expected)).clip(0, _CLEAR)
+        earlier = np.maximum.accumulate(np.pad(ratios, ((window, 0), (0, 0)))[:-window])
+        return ratios - (earlier - _NOISE).clip(0)
+
+    window = _window(period)
+    onsets = scores(None).argmax(axis=0)
     if moveout is None:
         return onsets
     for _ in range(2):
         expected = moveout + np.median(onsets - moveout)  # the trigger may be off
-        lateness = ((np.arange(len(gather))[:, None] - expected) / period).clip(0, 4)
-        onsets = best_path(scores - _LATENESS * lateness, moveout, period, _ROUGH_PENALTY)
+        away = (abs(np.arange(len(gather))[:, None] - expected) / period).clip(max=4)
+        onsets = best_path(scores(expected) - _AWAY * away, moveout, period, _ROUGH_PENALTY)
     return onsets
 
 
-def fine_onsets(gather: Array, period: float, moveout: Array, rough: Array) -> Array:
+def fine_onsets(gather: Array, period: float, moveout: Array, rough: Array, air: Array) -> Array:
     """Return the `(trace,)` samples on the path of least AIC near the rough onsets.
 
     A clear onset has a sharp minimum, and keeps its own time. A faint one follows its neighbours.
+    `air` holds the `(trace,)` times of the air wave, which must not be taken for the first break.
     """
-    scores = np.full(gather.shape, -float(_AIC_RANGE))
-    for trace, guess in enumerate(rough):
-        first = max(guess - round(_AIC_BEFORE * period), 0)
-        criterion = aic(gather[first : guess + _window(period) + 2, trace]) / period
-        own = (criterion.min() - criterion).clip(-_AIC_RANGE)
-        scores[first + 1 : first + 1 + len(own), trace] = own
-    return best_path(scores, moveout, period, _FINE_PENALTY)
+    found = rough
+    for is_first in (True, False):
+        scores = np.full(gather.shape, -float(_AIC_RANGE))
+        for trace, guess in enumerate(found):
+            first, last = max(guess - round(_AIC_BEFORE * period), 0), guess + _window(period) + 2
+            faint = (_FAINT if air[trace] >= last else _FAINT_AIR) if is_first else _F2
+            criterion = aic(gather[first:last, trace], faint) / period
+            skipped = max(guess - round((_BACK if is_first else _BACK2) * period) - first - 1, 0)
+            criterion, first = criterion[skipped:], first + skipped
+            own = (criterion.min() - criterion).clip(-_AIC_RANGE)
+            scores[first + 1 : first + 1 + len(own), trace] = own
+        found = best_path(scores, moveout, period, _FINE_PENALTY)
+    return found
 
 
 def best_path(scores: Array, moveout: Array, period: float, penalty: float) -> Array:

@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import median_filter
-from scipy.optimize import isotonic_regression
+from scipy.optimize import nnls
 from scipy.spatial import KDTree
 
 from hpcfwi.base.arrays import Array
@@ -24,6 +23,8 @@ _TRIAL_SHOTS = 12  # from which the period and the moveout are measured
 _FEWEST_TRACES = 3  # of a gather that is picked
 _SHORTEST_PERIOD = 4  # samples
 _LEAST_RATIO = 1.5  # of the amplitudes after and before a pick that is kept
+_SOUND = 340  # m/s, in air
+_KNOTS, _MOST_FOR_TREND = 24, 3000  # of the time-offset curve, and the picks that it is fitted to
 _NEIGHBOURS = 7  # with which a pick is compared
 
 
@@ -61,9 +62,8 @@ def pick_first_breaks(survey: Survey, observed: ArrayLike | Recording) -> Picks:
     for shot in live:
         traces, gather = read(shot)
         gather, usual = onsets.smoothed(gather, period), moveout(offsets[shot, traces])
-        found = onsets.fine_onsets(
-            gather, period, usual, onsets.rough_onsets(gather, period, usual)
-        )
+        rough, air = onsets.rough_onsets(gather, period, usual), offsets[shot, traces] / _SOUND
+        found = onsets.fine_onsets(gather, period, usual, rough, air / survey.dt)
         samples[shot, traces] = found
         ratios[shot, traces] = onsets.amplitude_ratios(gather, period)[found, np.arange(len(found))]
     times = np.where(ratios >= _LEAST_RATIO, samples * survey.dt, np.nan)
@@ -107,16 +107,17 @@ def _period_and_moveout(
     """
     period, moveout = _period(gathers), None
     for _ in range(4):
+        filtered = [onsets.smoothed(gather, period) for gather in gathers]
         found = [
-            onsets.rough_onsets(onsets.smoothed(gather, period), period, moveout and moveout(x))
-            for gather, x in zip(gathers, offsets, strict=True)
+            onsets.rough_onsets(gather, period, moveout and moveout(x))
+            for gather, x in zip(filtered, offsets, strict=True)
         ]
         moveout = _trend(np.concatenate(offsets), np.concatenate(found))
         after = np.arange(round(1.5 * period))[:, None]
         taper = np.cos(np.pi / 2 * after / len(after))
         windows = [
             taper * np.take_along_axis(gather, (first + after).clip(max=len(gather) - 1), axis=0)
-            for gather, first in zip(gathers, found, strict=True)
+            for gather, first in zip(filtered, found, strict=True)
         ]
         period = _period(windows)
     assert moveout is not None
@@ -137,12 +138,21 @@ def _period(gathers: Sequence[Array]) -> float:
 
 
 def _trend(offsets: Array, times: Array) -> Callable[[Array], Array]:
-    """Return a running median of the times that never falls, as a function of offset."""
-    order = offsets.argsort()
-    medians = median_filter(times[order].astype(float), max(len(times) // 40, 5), mode="nearest")
-    distinct, index = np.unique(offsets[order].round(3), return_inverse=True)
-    means = np.bincount(index, isotonic_regression(medians).x) / np.bincount(index)
-    return partial(np.interp, xp=distinct, fp=means)
+    """Return the rising, concave function of offset that fits the times best in the L1 norm.
+
+    First arrivals over any 1-D ground follow such a curve. It is a sum of a constant and of the
+    terms c min(offset, knot) with c ≥ 0.
+    """
+    knots = np.unique(np.quantile(offsets, np.linspace(0, 1, _KNOTS) ** 2))
+    some = slice(None, None, 1 + len(times) // _MOST_FOR_TREND)
+    ones = np.ones((len(knots), 1))
+    at_knots = np.hstack([ones, -ones, np.minimum.outer(knots, knots) / max(knots[-1], 1e-9)])
+    terms = np.column_stack([np.interp(offsets[some], knots, term) for term in at_knots.T])
+    weights, least = np.ones(len(terms)), 0.01 * np.std(times) + 1e-9
+    for _ in range(15):  # iteratively reweighted least squares
+        factors = nnls(weights[:, None] * terms, weights * times[some], maxiter=100 * _KNOTS)[0]
+        weights = 1 / np.sqrt(abs(times[some] - terms @ factors) + least)
+    return partial(np.interp, xp=knots, fp=at_knots @ factors)
 
 
 def _consistent(survey: Survey, times: Array, ratios: Array, period: float) -> Picks:

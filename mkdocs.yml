@@ -48,6 +48,7 @@ nav:
   - Overview: index.md
   - Tutorials with jobs:
       - tutorials/shots.md
+      - tutorials/refraction.md
       - tutorials/simulate.md
       - tutorials/openfwi.md
       - tutorials/sweep.md
@@ -74,6 +75,7 @@ nav:
       - methods/waves.md
       - methods/fwi.md
       - methods/quality.md
+      - methods/refraction.md
       - methods/prior.md
       - methods/refinement.md
       - methods/networks.md

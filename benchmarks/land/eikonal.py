@@ -7,7 +7,7 @@ from scipy.ndimage import map_coordinates
 AIR = 30.0  # m/s, so slow that no first arrival passes through it
 
 
-def first_arrivals(velocity, ground, picks, depth, columns=1200):
+def first_arrivals(velocity, ground, picks, depth, columns=800):
     """The time of each pick in s, on a grid with this many columns along the line.
 
     `velocity(z, x)` and `ground(x)` take arrays of positions in m. The grid is moved so that each
@@ -35,7 +35,9 @@ def sampler(model):
     """`velocity(z, x)` of an `hpcfwi.Model`, by bilinear interpolation."""
 
     def velocity(z, x):
-        cells = [(at - first) / model.spacing for at, first in zip((z, x), model.origin, strict=True)]
+        cells = [
+            (at - first) / model.spacing for at, first in zip((z, x), model.origin, strict=True)
+        ]
         return map_coordinates(model.vp.astype(float), cells, order=1, mode="nearest")
 
     return velocity

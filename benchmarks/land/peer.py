@@ -5,18 +5,18 @@ import tempfile
 
 import numpy as np
 import pygimli
+from matplotlib.tri import Triangulation
 from pygimli.physics import traveltime
 from scipy.spatial import KDTree
 
 import hpcfwi
-from hpcfwi.refraction.mesh import station_interval
 
 
 def invert(picks, lam, z_weight):
     """Return `velocity(z, x)`, and the RMS in s by pyGIMLi's own rays.
 
     The mesh has a node between each two stations and three secondary nodes per edge. The start's
-    velocities come from the picks, and neither a χ² of 1 nor slow progress stops it early.
+    velocities come from the picks, and a χ² of 1 does not stop it early.
     """
     pygimli.setLogLevel(logging.ERROR)
     pygimli.setThreadCount(1)
@@ -26,7 +26,7 @@ def invert(picks, lam, z_weight):
         hpcfwi.write_picks(file.name, picks.replace(errors=error))
         data = traveltime.load(file.name)
     manager = traveltime.TravelTimeManager(data)
-    size = 2 * station_interval(picks) ** 2
+    size = (np.ptp(picks.receivers[:, 1]) / 30) ** 2
     mesh = pygimli.meshtools.createParaMesh(
         data.sensors(),
         paraDX=0.5,
@@ -44,8 +44,8 @@ def invert(picks, lam, z_weight):
         vBottom=2 * np.percentile(apparent, 98),
         lam=lam,
         zWeight=z_weight,
-        maxIter=30,
-        dPhi=0.5,
+        maxIter=20,
+        dPhi=1,
         stopAtChi1=False,
         verbose=False,
     )
@@ -55,8 +55,6 @@ def invert(picks, lam, z_weight):
 
 def _sampler(mesh, values):
     """The value of the triangle that holds each position, or else of the nearest."""
-    from matplotlib.tri import Triangulation
-
     corners = [[node.id() for node in cell.nodes()] for cell in mesh.cells()]
     finder = Triangulation(*np.array(mesh.positions())[:, :2].T, corners).get_trifinder()
     centres = KDTree(np.array(mesh.cellCenters())[:, :2])

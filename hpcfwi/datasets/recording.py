@@ -35,6 +35,8 @@ class Recording:
         topography: The ground's depth in m below row 0 in each column of `truth`, if not flat.
         true_vs: The S-wave velocity of elastic synthetic data, in m/s, for scores only.
         true_density: The density of synthetic data in kg/m³, if it varies, for scores only.
+        first_breaks: `(shot, receiver)` times of the first breaks in the records in s, with NaN
+            where there is no pick, if the start model was made from picks.
     """
 
     survey: Survey
@@ -47,6 +49,7 @@ class Recording:
     topography: Array | None = None
     true_vs: Array | None = None
     true_density: Array | None = None
+    first_breaks: Array | None = None
 
     @classmethod
     def open(cls, url: str) -> "Recording":

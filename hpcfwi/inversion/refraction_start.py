@@ -1,6 +1,7 @@
 """A start model by first-arrival tomography, from a file of picks or from automatic ones."""
 
 import io
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,8 +12,8 @@ from hpcfwi.base import files
 from hpcfwi.base.accuracy_warnings import recorded_warnings
 from hpcfwi.base.arrays import Array
 from hpcfwi.datasets.recording import Recording
-from hpcfwi.errors import InputError, warn_of
-from hpcfwi.formats.arrays.stored_array import reading
+from hpcfwi.errors import AccuracyWarning, InputError, warn_of
+from hpcfwi.formats.arrays.numpy_rows import reading
 from hpcfwi.formats.seismic.pick_files import read_picks, write_picks
 from hpcfwi.formats.seismic.picks import Picks
 from hpcfwi.geology.rocks import WATER_VELOCITY
@@ -84,7 +85,7 @@ class RefractionStart:
         if stored := _stored(folder, key):
             tomogram, messages = stored
             for message in messages:
-                warn_of(*message.removesuffix(".").split(": ", 1))
+                warnings.warn(message, AccuracyWarning, stacklevel=2)
         else:
             with recorded_warnings() as messages:
                 picks = picks or pick_first_breaks(recording.survey, recording)
@@ -98,7 +99,7 @@ class RefractionStart:
         return {"count": len(self.tomogram.picks), "rms_ms": round(1000 * self.tomogram.rms, 4)}
 
     def write(self, folder: RunFolder) -> None:
-        """Write the tomogram, and automatic picks unless the folder has them: they may be edited."""
+        """Write the tomogram, and any automatic picks. Picks in the folder may be edited, and stay."""
         tomogram, survey = self.tomogram, self.recording.survey
         picks, model, shift = tomogram.picks, tomogram.model, _shift(self.recording)
         if not self.digests and not folder.has(PICKS):
@@ -136,7 +137,9 @@ def _stored(folder: RunFolder, key: str) -> tuple[Tomogram, list[str]] | None:
         held = dict(np.load(io.BytesIO(files.read_bytes(url))))
     if str(held.get("key")) != key:
         return None
-    picks = Picks(held["sources"], held["receivers"], held["times"], held.get("errors"), held["delays"])
+    picks = Picks(
+        held["sources"], held["receivers"], held["times"], held.get("errors"), held["delays"]
+    )
     model = Model(held["velocity"], float(held["spacing"]), topography=held.get("topography"))
     return Tomogram(model, picks, held["predicted"], held["coverage"]), held["warnings"].tolist()
 
@@ -247,4 +250,4 @@ def _pairs(picks: Picks) -> Array:
 
 
 def _relief(picks: Picks) -> float:
-    return float(np.ptp(np.append(picks.sources[:, 0], picks.receivers[:, 0])))
+    return float(max(np.ptp(picks.sources[:, 0]), np.ptp(picks.receivers[:, 0])))

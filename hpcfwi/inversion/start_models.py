@@ -1,12 +1,13 @@
-"""Start models: one that is read from a file, or a velocity that grows linearly with depth."""
+"""Start models: from a file, from first breaks, or a velocity that grows linearly with depth."""
 
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Discriminator, Tag
+from pydantic import BeforeValidator, Discriminator, Tag
 
+from hpcfwi.base import files
 from hpcfwi.base.arrays import Array
 from hpcfwi.base.settings import Number, Positive, Settings
 from hpcfwi.errors import InputError, warn_of
@@ -17,6 +18,7 @@ from hpcfwi.waves.model import Model
 from hpcfwi.waves.survey import Survey
 from hpcfwi.waves.wavelets import frequency_at
 
+AUTO = "auto"  # asks for automatic picks
 CELLS_PER_WAVELENGTH = 5.5  # that a grid needs at the last band's cut-off, in the slowest rock
 _MOST_CELLS = 400_000  # of a grid that is chosen here
 _FEWEST_ROWS = 16
@@ -116,8 +118,33 @@ class StartGradient(Settings):
         return round(math.floor(spacing / digit) * digit, 9)
 
 
+def _auto_or_located(value: Any) -> str:
+    return AUTO if str(value).lower() == AUTO else files.resolve(value)
+
+
+class StartPicks(Settings):
+    """A start model by first-arrival tomography of a 2-D line, under the stations' topography."""
+
+    picks: Annotated[str, BeforeValidator(_auto_or_located)]
+    """A table or a `.sgt` file of first breaks, or `auto` to pick them. Automatic picks are written
+    to `picks.csv` in the run folder."""
+    spacing: Positive | None = None
+    """The size of a cell, in m. By default it is about a quarter of the station interval or less on
+    land. Under water, the last band gets 5.5 cells per wavelength."""
+    depth: Positive | None = None
+    """How far the model reaches below the ground or the sea floor, in m. By default it ends a
+    little below the deepest ray."""
+    smoothing: Positive = 1
+    """A factor on the weight of the roughness, which is chosen from the scatter of the picks."""
+    water: Water | None = None
+    """A fixed layer of water on top. By default the trace headers give the sea floor, or else
+    `fixed_above` does for air guns."""
+
+
 def _form(value: Any) -> str:
     keys = value.keys() if isinstance(value, Mapping) else ()
+    if isinstance(value, StartPicks) or "picks" in keys:
+        return "<picks>"
     is_gradient = isinstance(value, StartGradient) or (
         "path" not in keys and {"top", "gradient"} & {*keys}
     )
@@ -125,6 +152,8 @@ def _form(value: Any) -> str:
 
 
 Start = Annotated[
-    Annotated[StartFile, Tag("<file>")] | Annotated[StartGradient, Tag("<gradient>")],
+    Annotated[StartFile, Tag("<file>")]
+    | Annotated[StartGradient, Tag("<gradient>")]
+    | Annotated[StartPicks, Tag("<picks>")],
     Discriminator(_form),
 ]

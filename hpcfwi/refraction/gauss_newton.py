@@ -65,7 +65,7 @@ def minimise(
 
     The weights w are those of the picks' errors, times Cauchy's 1 / (1 + (r / 4σ)²), which is
     renewed in each iteration so that outliers count for little. λ starts high and moves towards a
-    third of the value that maximises the Bayesian evidence (MacKay, 1992):
+    third of the value that maximises the Bayesian evidence, by MacKay's update:
 
         λ = γ σ² / (m − m₀)ᵀ R (m − m₀),  σ² = Σ w r² / (N − γ).
 

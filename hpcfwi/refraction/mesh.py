@@ -8,7 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from hpcfwi.base.arrays import Array
+from hpcfwi.errors import InputError
 from hpcfwi.formats.seismic.picks import Picks
+from hpcfwi.waves.survey import Survey
 
 _FEWEST_COLUMNS, _MOST_COLUMNS = 200, 800
 _GROWTH = 1.08  # of the rows' thickness, from one to the next
@@ -92,6 +94,14 @@ class HangingMesh:
         starts = 4 * np.arange(len(points) + 1)
         shape = len(points), rows * columns
         return sparse.csr_array((weights.ravel(), nodes.ravel(), starts), shape=shape)
+
+
+def trace_layout(survey: Survey) -> Picks:
+    """Return the stations of each trace of a 2-D survey, shot by shot, as picks of time zero."""
+    if not isinstance(survey, Survey) or survey.sources.shape[1] != 2:
+        raise InputError("survey: refractions need a 2-D line. Give a 2-D hpcfwi.Survey.")
+    sources = survey.sources.repeat(survey.shape[2], axis=0)
+    return Picks(sources, survey.receivers.reshape(-1, 2), np.zeros(len(sources)))
 
 
 def station_interval(picks: Picks) -> float:

@@ -1,7 +1,7 @@
 """The onset of the first arrival in the traces of one gather.
 
 All times here are counted in samples, and are scaled by the period of the first arrival. The
-constants were chosen on the generated records of `benchmarks.land`.
+constants were found by experiment: see `python -m benchmarks.land`.
 """
 
 import numpy as np
@@ -10,21 +10,18 @@ from scipy.signal import butter, lfilter
 
 from hpcfwi.base.arrays import Array
 
+_LOW_CUT = 0.3  # of the first arrival's frequency
 _SMOOTHING = 0.06  # periods: the width of a Gaussian that removes hiss and weakens the air wave
 _WINDOW = 0.35  # periods, over which an arrival's energy is measured
 _CLEAR = 3  # the ln of the amplitude ratio at which an arrival could not be clearer
 _NOISE = 0.5  # and that which noise alone reaches
 _AWAY = 0.3  # the score lost per period from the expected time
-_LEAD=1
-_BACK=.6
-_BACK2=.15
-_F2=.15
+_ROUGH_PENALTY, _FINE_PENALTY = 1.0, 0.8  # the score lost by a jump of a quarter period
 _AIC_BEFORE = 3  # periods of noise that the AIC sees
-_FAINT = 1e-3  # the share of an arrival's energy below which a precursor is ignored
-_FAINT_AIR = 0.02  # the same where the air wave comes first
-_LOW_CUT = 0.3  # of the first arrival's frequency
 _AIC_RANGE = 2  # the most that one trace's AIC per period counts against its neighbours'
-_ROUGH_PENALTY, _FINE_PENALTY = 1.0, 0.3  # the score lost by a jump of a quarter period
+# The share of an arrival's energy below which a precursor is ignored: as a rule, where the air wave
+# comes first, and within the first half cycle, whose start the smoothing has smeared.
+_FAINT, _FAINT_AIR, _FAINT_SMEAR = 1e-3, 0.02, 0.15
 
 
 def smoothed(gather: Array, period: float) -> Array:
@@ -70,7 +67,7 @@ def amplitude_ratios(gather: Array, period: float, expected: Array | None = None
     noise = sums[lengths, np.arange(len(ends))] / lengths
     is_quiet = (ends >= window) & (expected is not None)
     noise = np.where(is_quiet, noise, np.minimum(noise, np.median(noise)))
-    before = (sums[:count] + _LEAD * period * noise) / (np.arange(count)[:, None] + _LEAD * period)
+    before = (sums[:count] + period * noise) / (np.arange(count)[:, None] + period)
     floor = _FAINT * np.maximum(after, later) + 1e-8
     return np.sqrt((after + floor) / (before + floor))
 
@@ -106,22 +103,27 @@ def rough_onsets(gather: Array, period: float, moveout: Array | None) -> Array:
 def fine_onsets(gather: Array, period: float, moveout: Array, rough: Array, air: Array) -> Array:
     """Return the `(trace,)` samples on the path of least AIC near the rough onsets.
 
-    A clear onset has a sharp minimum, and keeps its own time. A faint one follows its neighbours.
+    One pass finds the first half cycle, however weak it is, and a second one finds its start. A
+    clear onset has a sharp minimum, and keeps its own time. A faint one follows its neighbours.
     `air` holds the `(trace,)` times of the air wave, which must not be taken for the first break.
     """
-    found = rough
-    for is_first in (True, False):
-        scores = np.full(gather.shape, -float(_AIC_RANGE))
-        for trace, guess in enumerate(found):
-            first, last = max(guess - round(_AIC_BEFORE * period), 0), guess + _window(period) + 2
-            faint = (_FAINT if air[trace] >= last else _FAINT_AIR) if is_first else _F2
-            criterion = aic(gather[first:last, trace], faint) / period
-            skipped = max(guess - round((_BACK if is_first else _BACK2) * period) - first - 1, 0)
-            criterion, first = criterion[skipped:], first + skipped
-            own = (criterion.min() - criterion).clip(-_AIC_RANGE)
-            scores[first + 1 : first + 1 + len(own), trace] = own
-        found = best_path(scores, moveout, period, _FINE_PENALTY)
-    return found
+    faint = np.where(air < rough + _window(period), _FAINT_AIR, _FAINT)
+    first_cycle = _aic_scores(gather, period, rough, 0.6, faint)
+    found = best_path(first_cycle, moveout, period, _FINE_PENALTY)
+    its_start = _aic_scores(gather, period, found, 0.15, np.full(len(found), _FAINT_SMEAR))
+    return best_path(its_start, moveout, period, _FINE_PENALTY)
+
+
+def _aic_scores(gather: Array, period: float, guesses: Array, back: float, faint: Array) -> Array:
+    """Return `(time, trace)` scores of at most 0, for onsets from `back` periods before a guess."""
+    scores = np.full(gather.shape, -float(_AIC_RANGE))
+    for trace, guess in enumerate(guesses):
+        first, last = max(guess - round(_AIC_BEFORE * period), 0), guess + _window(period) + 2
+        earliest = max(guess - max(round(back * period), 1), first + 1)
+        criterion = aic(gather[first:last, trace], faint[trace])[earliest - first - 1 :] / period
+        own = (criterion.min() - criterion).clip(-_AIC_RANGE)
+        scores[earliest : earliest + len(own), trace] = own
+    return scores
 
 
 def best_path(scores: Array, moveout: Array, period: float, penalty: float) -> Array:

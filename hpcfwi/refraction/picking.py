@@ -14,7 +14,7 @@ from hpcfwi.datasets.recording import Recording
 from hpcfwi.errors import AccuracyWarning, InputError
 from hpcfwi.formats.seismic.picks import Picks
 from hpcfwi.refraction import onsets
-from hpcfwi.refraction.mesh import station_interval
+from hpcfwi.refraction.mesh import station_interval, trace_layout
 from hpcfwi.refraction.triggers import trigger_delays
 from hpcfwi.waves.modelling import as_gathers
 from hpcfwi.waves.survey import Survey
@@ -49,8 +49,8 @@ def pick_first_breaks(survey: Survey, observed: ArrayLike | Recording) -> Picks:
     Warns:
         AccuracyWarning: Some triggers are off, or fewer than half of the traces got a pick.
     """
+    offsets = trace_layout(survey).offsets.reshape(survey.shots, -1)
     read = _reader(survey, observed)
-    offsets = np.array([survey.offsets(shot) for shot in range(survey.shots)])
     live = [shot for shot in range(survey.shots) if len(read(shot)[0]) >= _FEWEST_TRACES]
     if not live:
         raise InputError(f"observed: no shot has {_FEWEST_TRACES} live traces. Check the data.")
@@ -77,8 +77,6 @@ def _reader(
     survey: Survey, observed: ArrayLike | Recording
 ) -> Callable[[int], tuple[Array, Array]]:
     """Return a function that gives a shot's live traces in the order of x, and their samples."""
-    if not isinstance(survey, Survey) or survey.sources.shape[1] != 2:
-        raise InputError("survey: first breaks are picked on 2-D lines. Give a 2-D hpcfwi.Survey.")
     if isinstance(observed, Recording) and observed.survey.shape != survey.shape:
         raise InputError("survey: does not match the recording. Give the recording's own survey.")
     gathers: Callable[[int], Array]
@@ -182,19 +180,17 @@ def _consistent(survey: Survey, times: Array, ratios: Array, period: float) -> P
 
 def _doubts(picks: Picks, traces: int) -> list[str]:
     """Return what the user should know about the picks of this many live traces."""
-    messages = []
+    messages, first = [], min(picks.sources[:, 1].min(), picks.receivers[:, 1].min())
     if 2 * len(picks) < traces:
         messages.append(
             f"Only {len(picks)} of {traces} live traces got a first-break pick. Look at the picks "
             "on the gathers before trusting them."
         )
-    late = np.unique(
-        np.column_stack([picks.sources[:, 1], picks.delays])[picks.delays != 0], axis=0
-    )
+    late = np.unique(np.c_[picks.sources[:, 1] - first, picks.delays][picks.delays != 0], axis=0)
     if len(late):
-        named = ", ".join(f"{1000 * delay:+.3g} ms at x = {x:.10g} m" for x, delay in late[:8])
+        named = ", ".join(f"{1000 * delay:+.3g} ms at {x:.6g} m" for x, delay in late[:8])
         messages.append(
-            f"The records of {len(late)} shots do not start at the shot, which comes at {named}"
-            f"{', …' * (len(late) > 8)}. The picks are corrected for it, and the traces are not."
+            f"Some triggers are off. By distance along the line, the shot comes at {named}"
+            f"{', …' * (len(late) > 8)} in its record. The picks are corrected, and the traces not."
         )
     return messages

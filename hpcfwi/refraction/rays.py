@@ -1,4 +1,4 @@
-"""First-arrival times and rays by the shortest-path method (Moser, 1991)."""
+"""First-arrival times and rays by Moser's shortest-path method."""
 
 import numpy as np
 from scipy import sparse

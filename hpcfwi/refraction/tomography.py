@@ -14,10 +14,11 @@ from hpcfwi.formats.seismic.pick_files import check_apparent_velocity
 from hpcfwi.formats.seismic.picks import Picks
 from hpcfwi.formats.units import FASTEST, SLOWEST, check_velocities
 from hpcfwi.refraction.gauss_newton import minimise, roughness
-from hpcfwi.refraction.mesh import HangingMesh, ground_from_stations
+from hpcfwi.refraction.mesh import HangingMesh, ground_from_stations, station_interval, trace_layout
 from hpcfwi.refraction.profile import fit_profile
 from hpcfwi.refraction.rays import RayGraph
 from hpcfwi.waves.model import Model
+from hpcfwi.waves.survey import Survey
 
 _FEWEST_PICKS = 10
 _MOST_CELLS = 400_000  # of a grid that is chosen here
@@ -58,7 +59,7 @@ def tomography(
     smoothing: float = 1.0,
     ground: ArrayLike | None = None,
     water_velocity: float | None = None,
-    origin: tuple[float, float] | None = None,
+    survey: Survey | None = None,
 ) -> Tomogram:
     """Find a smooth velocity model whose first arrivals fit the picks.
 
@@ -77,8 +78,9 @@ def tomography(
             `(z, x)`. By default the ground passes through the stations.
         water_velocity: That of a fixed layer of water above `ground` in m/s, in which the stations
             may lie. Without it there is air.
-        origin: The `(z, x)` of the result's first cell, in m. By default it lies at the first
-            station, and at the highest ground or, with water, at z = 0.
+        survey: The survey that the picks are from. The model then begins at (0, 0) and holds all
+            its stations, ready for `invert`. Otherwise it begins at the first station, and at the
+            highest ground or, with water, at z = 0.
 
     Raises:
         InputError: There are too few picks, they seem to be in other units, or stations are in
@@ -96,8 +98,12 @@ def tomography(
     if water_velocity is not None:
         water_velocity = positive_number(water_velocity, "water_velocity", "m/s")
         check_velocities(np.array([water_velocity]), "water_velocity")
-    mesh = HangingMesh.under(picks, _ground(picks, ground, water_velocity), water_velocity, depth)
-    heights = -mesh.depth_of(np.concatenate([picks.sources, picks.receivers]))
+    layout = picks if survey is None else trace_layout(survey)
+    own, known = (np.concatenate([each.sources, each.receivers]) for each in (picks, layout))
+    if np.ptp(np.append(own[:, 1], known[:, 1])) > np.ptp(known[:, 1]) + station_interval(layout):
+        raise InputError("survey: the picks lie beyond its stations. Give them its coordinates.")
+    mesh = HangingMesh.under(layout, _ground(layout, ground, water_velocity), water_velocity, depth)
+    heights = -mesh.depth_of(own)
     if ground is not None and not water_velocity and heights.max() > mesh.width:
         raise InputError(
             f"ground: lies up to {heights.max():.4g} m below the stations. Give it as z, positive "
@@ -109,8 +115,11 @@ def tomography(
     areas = (np.gradient(mesh.depths) * mesh.width).repeat(len(mesh.x))
     coverage = found.rays.sum(axis=0) @ graph.lengths / areas
     deepest = mesh.depths[coverage.reshape(mesh.shape).any(axis=1)].max(initial=0)
-    depth = depth or float(np.clip(1.2 * deepest, mesh.depths[-1] / 2, mesh.depths[-1]))
-    model, coverage = _on_grid(mesh, np.exp(-found.log_velocity), coverage, depth, spacing, origin)
+    deepest = max(deepest, mesh.depth_of(known).max())
+    depth = mesh.depths[-1] * (1 if depth else np.clip(1.2 * deepest / mesh.depths[-1], 0.5, 1))
+    corner = np.array([min(mesh.ground.min(), known[:, 0].min()), mesh.x[0]])
+    corner = np.where([bool(survey or water_velocity), bool(survey)], corner.clip(max=0), corner)
+    model, coverage = _on_grid(mesh, np.exp(-found.log_velocity), coverage, depth, spacing, corner)
     result = Tomogram(model, picks, found.times, coverage)
     for message in _doubts(result):
         warnings.warn(message, AccuracyWarning, stacklevel=3)
@@ -150,16 +159,9 @@ def _on_grid(
     coverage: Array,
     depth: float,
     spacing: float | None,
-    origin: tuple[float, float] | None,
+    corner: Array,
 ) -> tuple[Model, Array]:
     """Sample the mesh's slowness and ray coverage on square cells."""
-    highest = min(mesh.ground.min(), 0) if mesh.water_velocity else mesh.ground.min()
-    corner = finite_array((highest, mesh.x[0]) if origin is None else origin, "origin", np.float64)
-    if corner.shape != (2,) or (corner > np.add([mesh.ground.min(), mesh.x[0]], 1e-3)).any():
-        raise InputError(
-            f"origin: is {origin}. Give (z, x) with z at most {mesh.ground.min():g} m and x at "
-            f"most {mesh.x[0]:g} m, so that the model holds the ground and the stations."
-        )
     lowest, length = mesh.ground.max() - corner[0], mesh.x[-1] - corner[1]
     height = lowest + depth
     if spacing is None:
@@ -191,11 +193,11 @@ def _doubts(result: Tomogram) -> list[str]:
     if result.rms > _POOR_FIT * np.sqrt(np.mean(picks.times**2)):
         residuals = abs(picks.times - result.times)
         means = np.bincount(picks.shots, residuals) / np.bincount(picks.shots)
-        worst = picks.sources[picks.shots == means.argmax()][0, 1]
+        worst = picks.sources[picks.shots == means.argmax()][0, 1] - result.model.origin[1]
         messages.append(
             f"The tomogram misses the picks by {1000 * result.rms:.3g} ms RMS, which is over "
             f"{_POOR_FIT:.0%} of their times. Check the picks, the geometry and the triggers, "
-            f"starting with the shot at x = {worst:.10g} m."
+            f"starting with the shot {worst:.6g} m along the line."
         )
     if min(len(np.unique(each, axis=0)) for each in (picks.sources, picks.receivers)) < 2:
         messages.append(

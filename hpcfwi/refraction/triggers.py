@@ -7,6 +7,7 @@ from scipy.sparse.linalg import lsqr
 from hpcfwi.base.arrays import Array
 
 _SIGNIFICANCE = 3  # times the scatter of reciprocal picks, above which a delay is believed
+_ENOUGH_PAIRS = 6  # with fewer, two bad picks could pass for a delay, so it must be larger
 
 
 def trigger_delays(
@@ -50,7 +51,8 @@ def trigger_delays(
             delays = lsqr(sparse.diags_array(weights) @ matrix, weights * given)[0]
             weights = 1 / np.sqrt(abs(given - matrix @ delays) + 0.01 * least)
         least = max(least, _SIGNIFICANCE * float(np.median(abs(given - matrix @ delays)[: len(a)])))
-        delays[abs(delays) < least] = 0
+        is_checked = np.bincount(np.append(a, b), minlength=count) >= _ENOUGH_PAIRS
+        delays[abs(delays) < np.where(is_checked, least, 3 * least)] = 0
     is_at_source = np.linalg.norm(receivers - sources[:, None], axis=-1) < 0.1 * interval
     direct = (times - delays[:, None])[is_at_source & np.isfinite(times)]
     shared = np.median(direct) if len(direct) >= 3 else 0

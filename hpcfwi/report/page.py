@@ -17,6 +17,7 @@ _SCORE_LABELS_BY_KIND = {
         "relative_misfit": ENERGY_MISFIT,
         "held_out_misfit": "weighted misfit of the held-out data",
         "noise_misfit": "weighted misfit that noise alone leaves",
+        "picks_rms_ms": "RMS residual of the picks (ms)",
         "well_mae": "MAE at the wells (m/s)",
     },
     "predict": {"misfit": NORM_MISFIT},

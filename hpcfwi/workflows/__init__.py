@@ -69,7 +69,8 @@ def load(
     values = read_keys(job, overrides)
     origin = origin if isinstance(job, Mapping) else str(job)
     workflow = _workflow_class(values, origin)
-    return workflow, workflow.settings.parse(values, origin)
+    settings = workflow.settings.parse(values, origin)
+    return workflow.class_for(settings), settings
 
 
 def read_keys(job: JobLike, overrides: Iterable[str] = ()) -> dict[str, Any]:

@@ -96,6 +96,15 @@ class Workflow(ABC, Generic[J]):
         self.worker_inputs: list[str] = []
         self.budget = 0
 
+    @classmethod
+    def class_for(cls, job: J) -> "type[Workflow[J]]":
+        """Return the workflow that runs these settings, which is usually this one."""
+        return cls
+
+    def binding_keys(self, earlier: dict[str, Any]) -> tuple[str, ...]:
+        """Return how the keys begin that must stay as they were in the run of this summary."""
+        return ("",)
+
     @abstractmethod
     def choices(self) -> dict[str, Any]:
         """Return what was chosen from the data and the machine."""

@@ -45,15 +45,15 @@ def _differences(
 ) -> Iterator[str]:
     if summary["kind"] != workflow.job.kind:
         yield f"its kind is {summary['kind']}"
-    inputs = {*summary["inputs"], *workflow.inputs}
+    inputs, binding = {*summary["inputs"], *workflow.inputs}, workflow.binding_keys(summary)
     if folder.has("job.yaml"):
         earlier = as_begun(workflow.settings.parse(folder.job(), folder.path("job.yaml")), folder)
         free = {*_FREE_KEYS, *workflow.job.free_keys}
         for key, before, now in _changes(earlier.model_dump(), workflow.job.model_dump(), free):
-            if key not in inputs:
+            if key not in inputs and key.startswith(binding):
                 yield f"its {key} is {before!r:.60}, not {now!r:.60}"
     for key in sorted(inputs):
-        if summary["inputs"].get(key) != workflow.inputs.get(key):
+        if key.startswith(binding) and summary["inputs"].get(key) != workflow.inputs.get(key):
             yield f"its {key} had other content"
     if workflow.budget < summary["budget"]:
         yield f"its budget was {summary['budget']}, which can be raised but not lowered"

@@ -49,10 +49,14 @@ class WaveJob(Job):
         return runs_on(self.engine, "cuda")
 
     def earth_model(
-        self, vp: Array, spacing: float, origin: Sequence[float] | None = None
+        self,
+        vp: Array,
+        spacing: float,
+        origin: Sequence[float] | None = None,
+        topography: Array | None = None,
     ) -> Model:
         """Return the model of `vp` with the job's `density`, `vs` and `topography`, if given."""
-        depth = vs = None
+        depth, vs = topography, None
         if self.topography:
             depth = self.topography.load(vp.shape, spacing, origin)
             depth = as_topography(depth, vp.shape, spacing)

@@ -130,9 +130,9 @@ def _column(table: Table, pattern: str, units: dict[str, float], needed: str = "
             f"{table.path}: {table.names[column]} is in {unit!r}. Give one of {', '.join(units)}."
         )
     values = table.numbers(column)
-    return np.where(
-        np.isin(values, _NULLS) & (units is _TIMES) & (needed != ""), np.nan, values
-    ) * (units[unit] if unit else 1)
+    if needed == "time":
+        values[np.isin(values, _NULLS)] = np.nan
+    return values * units.get(unit, 1)
 
 
 def _read_sgt(path: str) -> Picks:

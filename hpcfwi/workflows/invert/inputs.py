@@ -10,7 +10,9 @@ from hpcfwi.base.arrays import Array
 from hpcfwi.datasets.recording import Recording
 from hpcfwi.errors import InputError, warn_of
 from hpcfwi.inversion.observed import FieldGathers, read_recording
-from hpcfwi.inversion.start_models import Origin, StartFile
+from hpcfwi.inversion.refraction_start import RefractionStart
+from hpcfwi.inversion.start_models import Origin, StartFile, StartPicks
+from hpcfwi.storage.runs import RunFolder
 from hpcfwi.storage.versions import digest
 from hpcfwi.waves.model import Model
 from hpcfwi.workflows.invert.grid import MapGrid
@@ -35,6 +37,7 @@ class InvertInputs:
         digests: Hashes of the content, by the job key that names the file.
         grid: Where the start model lies in the coordinates of the data.
         wells: The sonic logs, on that grid.
+        refraction: The tomography that made the start model, if one did.
     """
 
     path: str
@@ -45,6 +48,7 @@ class InvertInputs:
     digests: dict[str, str]
     grid: MapGrid
     wells: list[PlacedLog]
+    refraction: RefractionStart | None
 
     @classmethod
     def read(cls, job: InvertJob) -> "InvertInputs":
@@ -60,13 +64,19 @@ class InvertInputs:
         else:
             recording = read_recording(**observed)
         survey = job.wavelet.applied_to(recording.survey) if job.wavelet else recording.survey
-        digests = {"observed": recording.digest}
+        digests, refraction = {"observed": recording.digest}, None
+        highest = job.bands[-1] if job.bands else None
         if isinstance(keys, StartFile):
             start, digests["start"] = Model(keys.prepare(given), keys.spacing), digest(given)
             if origin != keys.origin:
                 digests["start.origin"] = digest(np.array([origin.z, origin.y, origin.x]))
+        elif isinstance(keys, StartPicks):
+            folder = RunFolder(job.output)
+            refraction = RefractionStart.of(keys, recording, folder, job.fixed_above, highest)
+            recording, start = refraction.recording, refraction.tomogram.model
+            survey, given, digests = recording.survey, start.vp, digests | refraction.digests
         else:
-            start = keys.build(survey, job.bands[-1] if job.bands else None)
+            start = keys.build(survey, highest)
             given = start.vp
         path = observed["path"]
         if observed.get("stations"):  # its content counts, so that the table may move
@@ -76,13 +86,13 @@ class InvertInputs:
             survey.check_inside(start.shape, start.spacing, False, _MOVE_THE_MODEL)
         if job.wavelet and job.wavelet.path:
             digests["wavelet"] = digest(survey.wavelet)
-        start = job.earth_model(start.vp, start.spacing)
+        start = job.earth_model(start.vp, start.spacing, topography=start.topography)
         digests |= job.earth_digests(start)
         truth = job.truth.load("truth") if job.truth else _simulated_model(job, recording, start)
         oracle = truth is not None and np.array_equal(given, truth)
         grid = MapGrid.of(start, recording)
         wells = [well.placed(grid) for well in job.wells]
-        return cls(path, recording, start, truth, oracle, digests, grid, wells)
+        return cls(path, recording, start, truth, oracle, digests, grid, wells, refraction)
 
 
 def _read_around(

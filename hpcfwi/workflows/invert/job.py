@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Discriminator, Field, Tag
 
-from hpcfwi.base.settings import Count, Location, Settings
+from hpcfwi.base.settings import Index, Location, Settings
 from hpcfwi.formats.models.settings import Velocity
 from hpcfwi.inversion.observed import ShotFile
 from hpcfwi.inversion.settings import InversionSettings
@@ -24,10 +24,10 @@ Observed = Annotated[
 class Budget(Settings):
     """How much work an inversion may do. Raising it continues a run."""
 
-    shot_gradients: Annotated[Count, Field(le=10**8)] | None = None
+    shot_gradients: Annotated[Index, Field(le=10**8)] | None = None
     """The gradients of one shot that may be computed, with line searches. By default there are 60
     per shot, or 150 iterations if that is more. Without `shots_per_batch`, four shots or more get
-    at least 600."""
+    at least 600. With `start.picks`, 0 stops after the tomography."""
 
 
 class _InvertFiles(WaveJob):
@@ -37,7 +37,7 @@ class _InvertFiles(WaveJob):
     """Shot records in SEG-Y, SU, SEG-2 or RSF, as a file, a folder, a pattern or a list; or the
     output of a `simulate` job."""
     start: Start
-    """The start model: a file, or a velocity that grows linearly with depth."""
+    """The start model: a file, first-arrival tomography, or a velocity that grows with depth."""
     truth: Velocity | None = None
     """The true model on the start's grid, for scores only. By default it is the simulated one."""
     wells: tuple[SonicLog, ...] = ()

@@ -22,6 +22,7 @@ from hpcfwi.workflows.base import Memory, TrialRequest, Workflow
 from hpcfwi.workflows.invert.inputs import InvertInputs
 from hpcfwi.workflows.invert.job import InvertJob
 from hpcfwi.workflows.invert.outputs import InvertOutputs
+from hpcfwi.workflows.invert.tomography_only import TomographyOnly
 from hpcfwi.workflows.invert.trial import TrialScorer
 from hpcfwi.workflows.invert.wells import well_scores
 from hpcfwi.workflows.record import RunRecord
@@ -73,6 +74,13 @@ class Invert(Workflow[InvertJob]):
         self._migrates = job.migration and not trial
         self.repairs = self._adds_to_finished_run()
 
+    @classmethod
+    def class_for(cls, job: InvertJob) -> type[Workflow[InvertJob]]:
+        return TomographyOnly if job.budget.shot_gradients == 0 else cls
+
+    def binding_keys(self, earlier: dict[str, Any]) -> tuple[str, ...]:
+        return super().binding_keys(earlier) if earlier["budget"] else ("observed", "start")
+
     def choices(self) -> dict[str, Any]:
         problem, held_out = self.problem, self.problem.held_out
         estimates, denoiser = problem.comparison.estimates_wavelet, problem.denoiser
@@ -119,6 +127,9 @@ class Invert(Workflow[InvertJob]):
     def run(self, record: RunRecord) -> dict[str, Any]:
         given, outputs = self.given, InvertOutputs(record.folder, self.given, self.problem)
         outputs.write_start()
+        if given.refraction:
+            given.refraction.write(record.folder)
+            record.update(picks=given.refraction.summary())
         self._record_wells(record, {"start_": given.start.vp})
         record.update(grid=given.grid.summary())
         total = self.job.ensemble * self.schedule.last * self.schedule.batch

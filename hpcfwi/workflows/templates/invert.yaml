@@ -4,6 +4,7 @@ output: runs/fwi                   # a folder, or any fsspec URL; the result is 
 observed: runs/shots               # a simulate run, or SEG-Y, SU or SEG-2: a file, folder or pattern
                                    # or {path: shots/, component: vertical, stations: ground.csv}
 start:                             # or, with no file: {top: 1500, gradient: 0.6, depth: 2000}
+                                   # or by tomography: {picks: picks.csv}, or {picks: auto}
   path: start.npy                  # (z, x) or (z, y, x); unit, order, key, shape, crop as in simulate
   spacing: 10                      # m
   # smooth: 100                    # m: the sigma of a Gaussian applied to the slowness

@@ -5,7 +5,7 @@ from typing import Any
 
 from hpcfwi.report import figures
 from hpcfwi.report.sections import Section
-from hpcfwi.report.sections.invert import fit, gathers
+from hpcfwi.report.sections.invert import fit, gathers, refraction
 from hpcfwi.report.sections.invert.models import RunModels
 from hpcfwi.report.sections.invert.profiles import profiles
 from hpcfwi.storage.runs import RunFolder
@@ -13,6 +13,9 @@ from hpcfwi.storage.runs import RunFolder
 
 def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
     """Yield the figures of an inversion. An unfinished one shows its last checkpoint."""
+    yield from refraction.sections(folder, summary)
+    if not summary["budget"]:  # the run stopped after its tomography
+        return
     models, choices = RunModels.read(folder, summary), summary["choices"]
     if models is None:
         return

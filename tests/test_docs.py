@@ -17,6 +17,7 @@ import hpcfwi
 from benchmarks import synthetic
 from hpcfwi import cli, workflows
 from hpcfwi.geology import generate
+from tests.refraction import lines
 from tests.sections import normalised_mse
 
 ROOT = Path(__file__).parents[1]
@@ -82,6 +83,16 @@ def test_own_shots_and_a_cluster(capsys):
     follow("shots")
     follow("cluster")
     assert "#SBATCH --nodes=2" in capsys.readouterr().out
+
+
+def test_a_refraction_line(monkeypatch):
+    monkeypatch.setattr("hpcfwi.refraction.mesh._FEWEST_COLUMNS", 50)
+    survey, gathers = lines.records(lines.diving(lines.spread(), 500, 40))
+    Path("shots").mkdir()
+    synthetic.write_shots("shots/all.sgy", gathers, survey)
+    Path("topography.txt").write_text("-5 600\n20 602\n50 601\n")
+    follow("refraction")
+    assert np.ptp(np.load("runs/edited/topography.npy")) == pytest.approx(1.7, abs=0.1)
 
 
 def test_simulating_marine_and_land_lines():

@@ -23,6 +23,13 @@ def diving(picks, top, gradient):
     return picks.replace(times=2 / gradient * np.arcsinh(gradient * picks.offsets / (2 * top)))
 
 
+def marine():
+    """A streamer over 200 m of water on 2500 m/s: the direct wave, and then the head wave."""
+    picks = pairs([(8, x) for x in range(0, 3001, 500)], [(12, x) for x in range(50, 3000, 100)])
+    head = picks.offsets / 2500 + 380 * np.sqrt(1500.0**-2 - 2500.0**-2)
+    return picks.replace(times=np.minimum(picks.offsets / 1500, head))
+
+
 def records(picks, channels=24, period=0.016, delays=0.0, seed=0):
     """A survey, and noisy gathers in which stronger ground roll follows a causal first arrival."""
     dt, rng = period / 32, np.random.default_rng(seed)

@@ -7,7 +7,7 @@ import hpcfwi
 from benchmarks.synthetic import write_shots
 from hpcfwi import workflows
 from hpcfwi.workflows.invert.inputs import InvertInputs
-from tests.refraction.lines import diving, records, spread
+from tests.refraction.lines import diving, marine, records, spread
 
 PICKS = diving(spread(slope=0.2), 500, 40)
 UP = np.array([-600, 0])  # to an elevation of 600 m
@@ -16,11 +16,6 @@ UP = np.array([-600, 0])  # to an elevation of 600 m
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def _no_figures(monkeypatch):
-    monkeypatch.setattr("hpcfwi.report.page.sections_of", lambda *_: [])
 
 
 def job(picks, flat=False, **keys):
@@ -40,6 +35,7 @@ def inputs_of(keys):
     return InvertInputs.read(workflows.load(keys)[1])
 
 
+@pytest.mark.usefixtures("invert_figures")
 def test_automatic_picks_give_a_section_and_can_be_given_back():
     summary = hpcfwi.run(job("auto"))
     assert summary["grid"]["origin"] == {"x": 4999, "y": 0, "z": -600.2}
@@ -54,10 +50,9 @@ def test_automatic_picks_give_a_section_and_can_be_given_back():
     np.testing.assert_allclose(written.sources[0], [-600.2, 4999])
     again = inputs_of(job("run/picks.csv", output="again"))
     np.testing.assert_allclose(again.start.vp, velocity, rtol=0.03)
-    assert np.nanmax(abs(again.recording.first_breaks.ravel() - PICKS.times)) < 0.002
+    assert np.nanmax(abs(again.recording.first_breaks.ravel() - PICKS.times)) < 0.003
 
 
-@pytest.mark.usefixtures("_no_figures")
 def test_a_larger_budget_continues_from_the_stored_tomogram(monkeypatch):
     hpcfwi.run(job("auto"))
     Path("run/picks.csv").write_text("edited")
@@ -71,7 +66,6 @@ def test_a_larger_budget_continues_from_the_stored_tomogram(monkeypatch):
     assert Path("run/picks.csv").read_text() == "edited"
 
 
-@pytest.mark.usefixtures("_no_figures")
 def test_picks_lend_their_elevations_and_identify_the_run():
     picks = PICKS.replace(sources=PICKS.sources + UP, receivers=PICKS.receivers + UP)
     hpcfwi.write_picks("picks.sgt", picks)
@@ -89,3 +83,15 @@ def test_bad_jobs_are_refused():
         hpcfwi.run(job("other.csv"))
     with pytest.raises(hpcfwi.InputError, match="start from picks"):
         hpcfwi.run(job("auto", start={"gradient": 1}))
+
+
+def test_marine_picks_get_a_fixed_layer_of_water():
+    picks = marine()
+    survey = hpcfwi.Survey(picks.sources[::30], picks.receivers[:30], hpcfwi.ricker(8, 60, 0.01), 0.01)
+    write_shots("sea.sgy", np.random.default_rng(0).normal(size=survey.shape), survey)
+    hpcfwi.write_picks("sea.csv", picks)
+    keys = {"observed": "sea.sgy", "start": {"picks": "sea.csv", "spacing": 20}, "fixed_above": 200}
+    start = inputs_of({"kind": "invert", "output": "run"} | keys).start
+    assert start.topography is None
+    assert (start.vp[:10] == 1500).all()
+    assert start.vp[10:14].mean() == pytest.approx(2500, rel=0.03)

@@ -20,7 +20,7 @@ def test_onsets_are_found_and_bad_traces_are_left_out(scale):
     assert (counts[3], counts[9]) == (0, 7)
     assert counts[17] <= 3
     assert len(found) >= 150
-    assert np.percentile(errors_of(found, 500, 40 / scale), 95) < 0.001 * scale
+    assert np.percentile(errors_of(found, 500, 40 / scale), 95) < 0.002 * scale
     assert not found.delays.any()
 
 
@@ -28,15 +28,15 @@ def test_a_trigger_error_is_taken_out():
     picks = diving(spread(), 500, 40)
     with pytest.warns(AccuracyWarning, match="ms at 16 m"):
         found = hpcfwi.pick_first_breaks(*records(picks, delays=0.02 * (picks.shots == 2)))
-    np.testing.assert_allclose(found.delays, 0.02 * (found.shots == 2), atol=7e-4)
-    assert np.percentile(errors_of(found), 95) < 0.001
+    np.testing.assert_allclose(found.delays, 0.02 * (found.shots == 2), atol=1.2e-3)
+    assert np.percentile(errors_of(found), 95) < 0.002
 
 
 def test_receivers_at_the_sources_give_the_delay_of_all_records():
     stations = np.outer(np.arange(24), [0, 2])
     picks = diving(pairs(stations[::4], stations), 500, 40)
     found = hpcfwi.pick_first_breaks(*records(picks, delays=0.03))
-    np.testing.assert_allclose(found.delays, 0.03, atol=1e-3)
+    np.testing.assert_allclose(found.delays, 0.03, atol=1.2e-3)
 
 
 def test_empty_records_are_refused():

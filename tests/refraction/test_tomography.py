@@ -5,7 +5,7 @@ import hpcfwi
 from hpcfwi.errors import AccuracyWarning
 from hpcfwi.refraction.mesh import HangingMesh, ground_from_stations
 from hpcfwi.refraction.rays import RayGraph
-from tests.refraction.lines import diving, pairs, spread
+from tests.refraction.lines import diving, marine, pairs, spread
 
 
 def traced(picks, velocity, ground=None, water=None):
@@ -15,18 +15,11 @@ def traced(picks, velocity, ground=None, water=None):
     return graph, slowness, *graph.trace(slowness)
 
 
-def marine():
-    """A streamer over 200 m of water on 2500 m/s: the direct wave, and then the head wave."""
-    picks = pairs([(8, x) for x in range(0, 3001, 500)], [(12, x) for x in range(50, 3000, 100)])
-    head = picks.offsets / 2500 + 380 * np.sqrt(1500.0**-2 - 2500.0**-2)
-    return picks.replace(times=np.minimum(picks.offsets / 1500, head))
-
-
 def test_rays_dive_under_sloping_ground():
     picks = diving(spread(slope=0.3), 500, 40)
     graph, slowness, times, rays = traced(picks, lambda d: 500 + 40 * d / np.hypot(1, 0.3))
     np.testing.assert_allclose(times, picks.times, rtol=0.01)
-    change = 1e-5 * slowness * np.random.default_rng(0).random(len(slowness))
+    change = 1e-5 * slowness * np.linspace(1, 5, len(slowness))
     differences = graph.trace(slowness + change)[0] - times
     np.testing.assert_allclose(rays @ (graph.lengths @ change), differences, rtol=0.01)
 
@@ -72,13 +65,6 @@ def test_a_lateral_change_is_found():
     model = hpcfwi.tomography(picks.replace(times=abs(delay[1] - delay[0]))).model
     left, right = (model.vp[:3, round(x / model.spacing)].mean() for x in (12, 36))
     assert (left, right) == pytest.approx((1000, 1500), rel=0.08)
-
-
-def test_the_water_stays_fixed():
-    result = hpcfwi.tomography(marine(), ground=200, water_velocity=1500, spacing=20)
-    assert (result.model.origin, result.model.topography) == ((0, 0), None)
-    assert (result.model.vp[:10] == 1500).all()
-    assert result.model.vp[10:14].mean() == pytest.approx(2500, rel=0.03)
 
 
 def test_a_poor_fit_names_the_shot():

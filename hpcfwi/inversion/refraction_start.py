@@ -80,7 +80,8 @@ class RefractionStart:
                 f"output: {folder.url} is no run folder, and the run would overwrite its {PICKS}. "
                 "Choose another output."
             )
-        settings = keys.model_dump_json(exclude={"picks"})
+        options = _options(keys, recording, fixed_above, highest)
+        settings = repr({name: value for name, value in options.items() if not np.ndim(value)})
         key = digest(np.array([recording.digest, *digests.values(), settings], "S"))
         if stored := _stored(folder, key):
             tomogram, messages = stored
@@ -89,7 +90,6 @@ class RefractionStart:
         else:
             with recorded_warnings() as messages:
                 picks = picks or pick_first_breaks(recording.survey, recording)
-                options = _options(keys, recording, fixed_above, highest)
                 tomogram = tomography(picks, survey=recording.survey, **options)
         breaks = _by_trace(tomogram.picks, recording.survey)
         return cls(replace(recording, first_breaks=breaks), tomogram, digests, key, messages)
@@ -99,7 +99,7 @@ class RefractionStart:
         return {"count": len(self.tomogram.picks), "rms_ms": round(1000 * self.tomogram.rms, 4)}
 
     def write(self, folder: RunFolder) -> None:
-        """Write the tomogram, and any automatic picks. Picks in the folder may be edited, and stay."""
+        """Write the tomogram and any automatic picks. Picks in the folder stay, as edited."""
         tomogram, survey = self.tomogram, self.recording.survey
         picks, model, shift = tomogram.picks, tomogram.model, _shift(self.recording)
         if not self.digests and not folder.has(PICKS):
@@ -166,9 +166,17 @@ def _options(
     if (depth := recording.topography) is not None:
         x = (recording.spacing or 1) * np.arange(len(depth))
         return options | {"ground": np.column_stack([depth, x])}
-    # Hydrophones at one depth, and the stations of a simulation, lie below a flat top.
-    is_level = not (survey.has_motion or np.ptp(survey.receivers[..., 0]))
-    return options | ({"ground": 0} if is_level or not isinstance(gathers, FieldGathers) else {})
+    if not isinstance(gathers, FieldGathers):
+        return options | {"ground": 0}
+    highest_station = min(survey.sources[:, 0].min(), survey.receivers[..., 0].min())
+    if survey.source_type == "pressure" and highest_station > 0:
+        warn_of(
+            "start.picks",
+            "all stations lie below the datum, as at sea, but the depth of the water is unknown, "
+            "so the tomography inverts for it like rock. Set start.water",
+        )
+        return options | {"ground": 0}
+    return options
 
 
 def _shift(recording: Recording) -> Array:

@@ -87,7 +87,9 @@ def test_bad_jobs_are_refused():
 
 def test_marine_picks_get_a_fixed_layer_of_water():
     picks = marine()
-    survey = hpcfwi.Survey(picks.sources[::30], picks.receivers[:30], hpcfwi.ricker(8, 60, 0.01), 0.01)
+    survey = hpcfwi.Survey(
+        picks.sources[::30], picks.receivers[:30], hpcfwi.ricker(8, 60, 0.01), 0.01
+    )
     write_shots("sea.sgy", np.random.default_rng(0).normal(size=survey.shape), survey)
     hpcfwi.write_picks("sea.csv", picks)
     keys = {"observed": "sea.sgy", "start": {"picks": "sea.csv", "spacing": 20}, "fixed_above": 200}

@@ -14,7 +14,7 @@ from hpcfwi.storage.runs import RunFolder
 def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
     """Yield the figures of an inversion. An unfinished one shows its last checkpoint."""
     yield from refraction.sections(folder, summary)
-    if not summary["budget"]:  # the run stopped after its tomography
+    if summary.get("budget") == 0:  # the run stopped after its tomography
         return
     models, choices = RunModels.read(folder, summary), summary["choices"]
     if models is None:

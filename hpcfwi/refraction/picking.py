@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,7 +67,7 @@ def pick_first_breaks(survey: Survey, observed: ArrayLike | Recording) -> Picks:
         ratios[shot, traces] = onsets.amplitude_ratios(gather, period)[found, np.arange(len(found))]
     times = np.where(ratios >= _LEAST_RATIO, samples * survey.dt, np.nan)
     picks = _consistent(survey, times, ratios, period * survey.dt)
-    for message in _doubts(picks, np.count_nonzero(ratios)):
+    for message in _doubts(picks, int(np.count_nonzero(ratios))):
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return picks
 
@@ -150,7 +149,7 @@ def _trend(offsets: Array, times: Array) -> Callable[[Array], Array]:
     for _ in range(15):  # iteratively reweighted least squares
         factors = nnls(weights[:, None] * terms, weights * times[some], maxiter=100 * _KNOTS)[0]
         weights = 1 / np.sqrt(abs(times[some] - terms @ factors) + least)
-    return partial(np.interp, xp=knots, fp=at_knots @ factors)
+    return lambda at: np.interp(at, knots, at_knots @ factors)
 
 
 def _consistent(survey: Survey, times: Array, ratios: Array, period: float) -> Picks:

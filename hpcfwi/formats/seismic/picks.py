@@ -54,7 +54,7 @@ class Picks:
         """The `(pick,)` number of each source position, from 0 in the order of x."""
         return np.unique(self.sources[:, ::-1], axis=0, return_inverse=True)[1].ravel()
 
-    def replace(self, **arrays: ArrayLike | None) -> "Picks":
+    def replace(self, **arrays: Any) -> "Picks":
         """Return the picks with some arrays changed, as in `replace(times=t)`."""
         return Picks(**vars(self) | arrays)
 

@@ -49,12 +49,12 @@ def _in_elevation(models: Mapping[str, Array], held: Mapping[str, Array]) -> Fig
     extent += [left, left, -top, -top]
     height = np.clip(0.8 * figures.WIDTH * rows / columns, 2.4, 5) + 0.8
     figure = Figure((figures.WIDTH, height * len(models)), layout="constrained")
-    style = {"cmap": "turbo", "norm": LogNorm(held["velocity"].min(), held["velocity"].max())}
+    norm = LogNorm(held["velocity"].min(), held["velocity"].max())
     for k, (title, model) in enumerate(models.items()):
         axes = figure.add_subplot(len(models), 1, k + 1)
         alpha = np.where(is_reached | (k > 0), 1, 0.35)
         values = np.where(is_air, np.nan, model)
-        image = axes.imshow(values, extent=tuple(extent), aspect="auto", alpha=alpha, **style)
+        image = axes.imshow(values, "turbo", norm, extent=tuple(extent), aspect="auto", alpha=alpha)
         for name, marker in (("receivers", "k."), ("sources", "r*")):
             z, x = (np.unique(held[name], axis=0) + held["shift"]).T
             axes.plot(x, -z, marker, ms=3 if name == "receivers" else 7, clip_on=False)

@@ -161,8 +161,8 @@ def _covers(wide, narrow):
         if rule in ("enum", "const"):
             values = narrow.get("enum") or [narrow.get("const", ...)]
             return all(value in (limit if rule == "enum" else [limit]) for value in values)
-        if rule == "ge" and "gt" in narrow:
-            return limit <= narrow["gt"]
+        if rule == "ge" and limit <= narrow.get("gt", float("-inf")):
+            return True
         if rule.lower().removeprefix("exclusive").startswith(("min", "max")):
             low, high = (limit, narrow.get(rule))[:: 1 if "min" in rule.lower() else -1]
             return rule in narrow and low <= high

@@ -35,7 +35,10 @@ def sections(folder: RunFolder, summary: dict[str, Any]) -> Iterator[Section]:
         caption = "One estimate for each shot, within the last band. They should look alike."
         yield Section("Wavelet", figures.wavelets(folder.array("wavelets"), choices["dt"]), caption)
     if rows := folder.metrics():
-        plots = {figures.ENERGY_MISFIT: ["relative_misfit"]}
+        plots = {"relative misfit": ["relative_misfit"]}
         plots |= {"MAE (m/s)": ["mae"]} if "mae" in rows[0] else {}
-        caption = "The misfit is that of each batch of shots, over their energy in the band."
+        caption = (
+            "The job's misfit for each batch of shots, over that of a silent simulation. With "
+            "least squares it is ‖r‖²/‖d‖². The Cauchy norm ends near 0.3 to 0.5 in a good fit."
+        )
         yield Section("Curves", figures.curves(rows, "shot_gradients", plots, "band_hz"), caption)

@@ -221,3 +221,26 @@ def test_a_table_that_does_not_fit_is_refused(tmp_path, table, cause):
     (tmp_path / "t.csv").write_text(table)
     with pytest.raises(InputError, match=cause):
         read_shots(write(tmp_path / "a.sgy"), stations=tmp_path / "t.csv")
+
+
+def test_nominal_offsets_do_not_move_the_receivers_of_a_crooked_line(tmp_path):
+    heading = np.sin(np.arange(90) / 9)
+    y, x = (np.rint(250 * np.cumsum(turn(heading))) for turn in (np.sin, np.cos))
+    shot, channel = np.indices((6, 48)).reshape(2, -1)
+    source = 24 + 6 * shot
+    receiver = source + channel - 24 + (channel >= 24)
+    fields = {9: shot, 37: 25 * (receiver - source), 71: -10, 73: x[source], 77: y[source]}
+    fields |= {81: x[receiver], 85: y[receiver]}
+    shots = read_shots(make_segy(tmp_path / "a.sgy", noise(288, 50), fields))
+    assert np.array_equal(shots.receivers.reshape(-1, 3)[:, 1:], np.c_[y, x][receiver] / 10)
+
+
+def test_receivers_in_a_well_at_the_origin_stay_there(tmp_path):
+    source, depth = 100 + 60 * SHOT, 50 + 20 * CHANNEL
+    fields = {73: source, 81: 0, 41: -depth, 37: np.hypot(source, depth)}
+    assert not read_shots(write(tmp_path / "a.sgy", fields)).receivers[..., 1:].any()
+
+
+def test_a_source_over_shallow_nodes_is_no_hammer(tmp_path):
+    fields = {29: 12, 41: -4, 61: 4}
+    assert read_shots(write(tmp_path / "a.sgy", fields)).source_type == "pressure"

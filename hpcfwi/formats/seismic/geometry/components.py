@@ -75,9 +75,9 @@ def source_type(stations: TraceStations, shots: Array, components: Sequence[str]
     if _is_revised(traces) and not others and 1 <= code <= 9:
         return _FORCES[(code - 1) % 3]
     depths, distances = stations.sources[:, 0], stations.distances
-    is_buried = traces.header("source_depth")[live].any() or (
-        depths[live].min() > 0 and not np.ptp(depths[live])
-    )
+    is_buried = any(
+        traces.header(name)[live].any() for name in ("source_depth", "source_water_depth")
+    ) or (depths[live].min() > 0 and not np.ptp(depths[live]))
     nearest = [rows[distances[rows].argmin()] for rows in members(shots, live)]
     rise = abs(depths - stations.receivers[:, 0])[nearest]
     is_level = np.median(rise - distances[nearest] / 2) < 1

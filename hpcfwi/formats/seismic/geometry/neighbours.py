@@ -15,7 +15,8 @@ def mend_strays(stations: TraceStations, shots: Array, components: Array, by_off
     """Mend the sources and receivers that cannot be right, or leave their traces out.
 
     A receiver is doubted if it contradicts its offset, jumps out of its spread, or lies very far
-    from all others. It is then interpolated between its neighbours in the gather.
+    from all others. It is then interpolated between its neighbours in the gather. Offsets are often
+    nominal, so they do not overrule receivers that carry their spread on in even steps.
 
     Args:
         stations: The stations, which are changed.
@@ -50,6 +51,7 @@ def mend_strays(stations: TraceStations, shots: Array, components: Array, by_off
         good, bad = np.flatnonzero(~wrong), rows[wrong]
         expected = make_interp_spline(good, receivers[rows[good]], k=1)(np.flatnonzero(wrong))
         strays = np.hypot(*(expected - receivers[bad])[:, 1:].T) > spacing / 2  # or the offset errs
+        strays &= ~_in_step(receivers[rows], ~wrong, spacing)[wrong]
         fits = agree(expected - sources[bad], offsets[bad]) | (not has_offsets)
         receivers[bad[strays & fits]] = expected[strays & fits]
         moved.extend(bad[strays & fits])
@@ -125,6 +127,13 @@ def _jumps(points: Array, spacing: float) -> Array:
     leaves_gap = abs(across - 2 * spacing) < spacing / 2
     jumps[1:-1] = leaves_gap & (np.minimum(steps[1:], steps[:-1]) > _JUMP * spacing)
     return jumps
+
+
+def _in_step(points: Array, trusted: Array, spacing: float) -> Array:
+    """Return which `(trace, 3)` receivers are joined to a trusted one by even steps."""
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    chains = np.append(0, np.cumsum(abs(steps - spacing) >= spacing / 2))
+    return np.isin(chains, chains[trusted])
 
 
 def _plausible(stations: TraceStations, points: Array) -> Array:

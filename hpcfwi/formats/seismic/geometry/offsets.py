@@ -61,6 +61,8 @@ def reconcile(stations: TraceStations) -> bool:
         _check_lengths(stations)
         return False
     has_sources, has_receivers = (p[live, 1:].any() for p in (stations.sources, stations.receivers))
+    if has_sources and not has_receivers and _agreement(stations) >= _MAJORITY:
+        return True  # a well or a node at the origin
     if not has_receivers or not stations.distances[live].any():  # or both hold the midpoint
         if has_receivers:
             _around_midpoints(stations, stations.receivers[:, 1:].copy())

@@ -16,6 +16,7 @@ from hpcfwi.formats.descriptions import dimensions
 from hpcfwi.formats.models.model_files import Order, write_model
 from hpcfwi.formats.registry import source_format, target_format
 from hpcfwi.formats.seismic.rsf import RSF
+from hpcfwi.formats.seismic.segy.text_header import with_velocity_unit
 from hpcfwi.formats.seismic.trace_files import write_traces, write_volume
 from hpcfwi.formats.seismic.traces import TraceFormat
 from hpcfwi.formats.units import FASTEST, TO_SI, Unit, as_density, check_velocities, to_si
@@ -134,7 +135,7 @@ class Conversion(AnyFile):
         source = source_format(self.path)
         has_headers = isinstance(source, TraceFormat) and source is not RSF and not self.flip
         if has_headers and isinstance(target_format(self.target), TraceFormat):
-            self._rescale_traces(TO_SI[unit] / TO_SI[to_unit])
+            self._rescale_traces(TO_SI[unit] / TO_SI[to_unit], to_unit)
         else:
             name = "rho" if unit in _DENSITY_UNITS else "vp"
             key = self.key if self.key and self.key.isidentifier() and self.key.isascii() else name
@@ -143,9 +144,13 @@ class Conversion(AnyFile):
             "model": dimensions(model.shape, ("z", "x") if model.ndim == 2 else ("z", "y", "x"))
         }
 
-    def _rescale_traces(self, factor: float) -> None:
-        """Multiply a SEG-Y or SU model by `factor`, and keep its headers."""
+    def _rescale_traces(self, factor: float, unit: str) -> None:
+        """Multiply a SEG-Y or SU model by `factor`, and name `unit` in its old headers."""
         traces = self.open()
+        if (header := traces.file_header) and factor != 1 and unit not in _DENSITY_UNITS:
+            text = with_velocity_unit(header.text, unit)
+            if text != header.text:
+                header.replace_text(text)
         traces.interval = self.spacing / 1000 if self.spacing else traces.interval
         blocks = (block * np.float32(factor) for block in traces.blocks())
         write_traces(self.target, blocks, like=traces)

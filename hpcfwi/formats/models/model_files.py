@@ -86,7 +86,7 @@ class GridFile(FileOptions):
         if kind is RAW:
             return StatedGrid()
         if not isinstance(kind, TraceFormat):
-            return StatedGrid.of_arrays(kind.open(self.path), self.path)
+            return StatedGrid.of_arrays(kind.open(self.path), self.path, self.order.startswith("x"))
         try:
             return StatedGrid.of_traces(kind.open(self._trace_options()))
         except InputError:  # line numbers that form no grid, which `shape` overrules
@@ -171,7 +171,14 @@ class VelocityFile(GridFile):
         low, high = TO_SI[unit] * values.min(), TO_SI[unit] * values.max()
         if unit == "m/s" or not SLOWEST <= low <= high <= FASTEST:
             return "m/s"
-        if stated.unit or values.max() > FASTEST:
+        if values.max() > FASTEST or values.min() < SLOWEST:  # m/s is impossible
+            return unit
+        if stated.unit:
+            warn_of(
+                self.path,
+                f"is read as {unit}, which its header names. Set {unit_key}: {unit} if that is "
+                "right, or check_layout: false if it is in m/s",
+            )
             return unit
         warn_of(
             self.path, f"has its lengths in feet, and is read as m/s. If not, set {unit_key}: ft/s"

@@ -15,7 +15,14 @@ from hpcfwi.formats.arrays.stored_array import DENSITY_KEYS, SHEAR_KEYS
 from hpcfwi.formats.models.model_files import GridFile, VelocityFile
 from hpcfwi.formats.models.resampling import in_depth, on_square_cells
 from hpcfwi.formats.models.stated_grid import StatedGrid
-from hpcfwi.formats.units import DensityUnit, VelocityUnit, as_density, check_velocities, to_si
+from hpcfwi.formats.units import (
+    FOOT,
+    DensityUnit,
+    VelocityUnit,
+    as_density,
+    check_velocities,
+    to_si,
+)
 
 _SAME_SIZE = 0.01  # the relative difference of two cell sizes that rounded coordinates explain
 
@@ -167,12 +174,15 @@ class ModelFile(Velocity):
 
     def _stated_cells(self, stated: StatedGrid, axes: int, key: str) -> list[float]:
         """Return the size of the file's cells along each axis, and warn if the job disagrees."""
-        sizes = np.array(stated.cells if axes == 3 else stated.cells[::2])
+        sizes = np.array(stated.cells if axes == 3 else stated.cells[::2], float)
         sizes[0] = np.nan if stated.times else sizes[0]
-        agrees, differs = (
-            abs(sizes / self.spacing - 1) <= _SAME_SIZE,
-            abs(sizes / self.spacing - 1) > _SAME_SIZE,
-        )
+
+        def fits(factor: float) -> Array:
+            return abs(factor * sizes / self.spacing - 1) <= _SAME_SIZE
+
+        # Sizes seldom come with a unit, and the job's spacing shows if they are in km or feet.
+        sizes *= next((unit for unit in (1, 1000, FOOT) if fits(unit).any()), 1)
+        agrees, differs = fits(1), ~fits(1) & np.isfinite(sizes)
         square = [self.spacing] * axes
         if not differs.any():
             return square
@@ -183,14 +193,15 @@ class ModelFile(Velocity):
         )
         found = f"states cells of {' and '.join(named)}, and {key}.spacing is {self.spacing:g}"
         is_known = stated.times or ((stated.is_sure or agrees[0]) and np.isfinite(sizes).all())
-        if not is_known:
+        lacks_scalar = stated.is_inferred and not stated.times and (fits(1e-2) | fits(1e-3)).any()
+        if not is_known or lacks_scalar:
             warn_of(
                 self.path,
                 f"{found}. Its headers leave doubt, so it is read with square cells of that "
                 f"spacing. Check that it is in depth, and set {key}.cells to the true sizes",
             )
             return square
-        if not agrees.any() and not stated.times:
+        if (stated.is_inferred or not agrees.any()) and not stated.times:
             warn_of(
                 self.path,
                 f"{found}, to which it is resampled. If the file is wrong, set {key}.cells",

@@ -32,6 +32,7 @@ class StatedGrid:
         in_feet: Whether its lengths are in feet, so that its velocities may be too.
         times: The first time and the interval in s, if the vertical axis is two-way time.
         is_rms: Whether the values are RMS velocities.
+        is_inferred: Whether the cells come from trace headers that no text calls a depth model's.
     """
 
     cells: tuple[float, float, float] = (np.nan, np.nan, np.nan)
@@ -42,9 +43,10 @@ class StatedGrid:
     in_feet: bool = False
     times: tuple[float, float] | None = None
     is_rms: bool = False
+    is_inferred: bool = False
 
     @classmethod
-    def of_arrays(cls, arrays: Mapping[str, LazyArray], path: str) -> Self:
+    def of_arrays(cls, arrays: Mapping[str, LazyArray], path: str, is_x_first: bool) -> Self:
         """Read the arrays `dz`, `dy` and `dx`, or a `spacing` of one number or one per axis."""
 
         def numbers(name: str) -> list[float]:
@@ -52,7 +54,7 @@ class StatedGrid:
             values = arrays[name].whole(path).ravel().tolist() if is_small else []
             return values if all(0 < value < np.inf for value in values) else []
 
-        shared = numbers("spacing") or [np.nan]
+        shared = numbers("spacing")[:: -1 if is_x_first else 1] or [np.nan]
         usual = shared[0], shared[len(shared) // 2], shared[-1]
         dz, dy, dx = ((numbers(f"d{a}") or [step])[0] for a, step in zip("zyx", usual, strict=True))
         return cls((dz, dy, dx))
@@ -84,12 +86,13 @@ class StatedGrid:
         # The interval field is meant for µs. It holds a depth step in mm, or a small one in m.
         stored = round(1e6 * (traces.interval or 0), 3)
         is_sure = traces.domain == "depth" or text_header.OWN_MARK in text
-        dz = traces.length_unit * (stored if stored <= 100 else stored / 1000)
         is_unset = not stored or (stored == _USUAL_INTERVALS[0] and not is_sure)
         columns, (across, along) = _columns(traces)
         top = -float(header_length(traces, "datum_elevation")[0])
         top += traces.length_unit * 1000 * float(traces.delays[0]) * (times is None)
         dy, dx = (float(np.hypot(*step)) or np.nan for step in (across, along))
+        is_in_mm = stored > 100 or text_header.OWN_MARK in text or abs(stored / dx - 1000) < 100
+        dz = traces.length_unit * (stored / 1000 if is_in_mm else stored)
         return cls(
             cells=(np.nan if is_unset else dz, dy, dx),
             is_sure=is_sure or stored not in _USUAL_INTERVALS,
@@ -99,6 +102,7 @@ class StatedGrid:
             in_feet=traces.length_unit != 1,
             times=times,
             is_rms=text_header.states_rms(text),
+            is_inferred=not is_sure,
         )
 
 

@@ -36,7 +36,13 @@ def test_cells_that_are_not_square_are_resampled(tmp_path):
     model, columns = earth(5, 20), 2000 * np.arange(21)
     np.save(tmp_path / "v.npy", model)
     np.savez(tmp_path / "v.npz", vp=model, dz=5, dx=20)
-    make_segy(tmp_path / "v.sgy", model.T.copy(), {71: -100, 181: columns}, interval=5000)
+    fields = {71: -100, 181: columns}
+    make_segy(tmp_path / "v.sgy", model.T.copy(), fields, interval=5000, text="DEPTH DOMAIN")
+    make_segy(tmp_path / "mute.sgy", model.T.copy(), fields, interval=5000)
+    with pytest.warns(AccuracyWarning, match="to which it is resampled"):
+        assert load(tmp_path / "mute.sgy", spacing=5) == pytest.approx(earth(5, 5), rel=1e-5)
+    np.savez(tmp_path / "xz.npz", vp=model.T, spacing=[20, 5])
+    assert load(tmp_path / "xz.npz", spacing=5, order="xz") == pytest.approx(earth(5, 5), rel=1e-5)
     rsf(tmp_path / "v.rsf", model.T / 1000, 'd1=0.005 d2=0.02 unit1=km unit="km/s"')
     for name in ("v.npz", "v.sgy", "v.rsf"):
         assert load(tmp_path / name, spacing=5) == pytest.approx(earth(5, 5), rel=1e-5)
@@ -52,6 +58,23 @@ def test_a_job_that_disagrees_with_the_file(tmp_path, name):
     with pytest.warns(AccuracyWarning, match=r"20 m in x, and start\.spacing is 10, to which"):
         assert load(tmp_path / name, spacing=10) == pytest.approx(earth(10, 10), rel=1e-5)
     assert np.array_equal(load(tmp_path / name, spacing=10, cells=[10, 10]), earth(20, 20))
+
+
+@pytest.mark.parametrize("name", ["v.sgy", "v.su"])
+@pytest.mark.parametrize("spacing", [0.05, 0.1, 0.25, 1, 4, 12.5])
+def test_a_written_model_is_read_back_as_it_was(tmp_path, name, spacing):
+    write_model(tmp_path / name, earth(20, 20), spacing=spacing)
+    assert np.array_equal(load(tmp_path / name, spacing=spacing), earth(20, 20))
+
+
+def test_cells_in_another_unit_are_the_same_cells(tmp_path):
+    model = earth(10, 10)
+    for size, spacing in ((0.0075, 7.5), (25, 7.62)):
+        np.savez(tmp_path / "v.npz", vp=model, dz=size, dx=size)
+        assert np.array_equal(load(tmp_path / "v.npz", spacing=spacing), model)
+    path = make_segy(tmp_path / "v.sgy", model.T.copy(), {181: 1000 * np.arange(41)}, interval=10)
+    with pytest.warns(AccuracyWarning, match=r"1000 m in x.* leave doubt"):
+        assert np.array_equal(load(path, spacing=10), model)
 
 
 def test_an_interval_that_may_be_a_time_is_only_remarked_on(tmp_path):
@@ -72,7 +95,10 @@ def test_rms_velocities_in_time_become_interval_velocities_in_depth(tmp_path):
 def test_a_stated_unit_and_a_model_from_the_bottom_up(tmp_path):
     model = earth(10, 10) / 2
     path = make_segy(tmp_path / "v.sgy", (model.T / 0.3048).copy(), text="VP IN FT/SEC")
-    assert read_model(path) == pytest.approx(model, rel=1e-6)
+    with pytest.warns(AccuracyWarning, match="read as ft/s, which its header names"):
+        assert read_model(path) == pytest.approx(model, rel=1e-6)
+    convert(path, tmp_path / "si.sgy", unit="ft/s")
+    assert read_model(tmp_path / "si.sgy") == pytest.approx(model, rel=1e-6)
     np.save(tmp_path / "v.npy", model[::-1])
     with pytest.warns(AccuracyWarning, match="upside down"):
         read_model(tmp_path / "v.npy")

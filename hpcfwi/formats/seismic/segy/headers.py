@@ -213,6 +213,11 @@ class FileHeader:
         text = decode_text(bytes(self.content[:TEXT_BYTES]))
         return "\n".join(text[i : i + 80].rstrip() for i in range(0, TEXT_BYTES, 80)).rstrip()
 
+    def replace_text(self, text: str) -> None:
+        """Write a new textual file header in EBCDIC, from up to 40 lines."""
+        cards = "".join(f"{line:<80.80}" for line in text.split("\n")).ljust(TEXT_BYTES)
+        self.content[:TEXT_BYTES] = cards[:TEXT_BYTES].encode("cp037", errors="replace")
+
 
 def decode_text(content: bytes) -> str:
     """Decode a textual header as EBCDIC or ASCII, whichever has more space characters in it."""

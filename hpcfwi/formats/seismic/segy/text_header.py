@@ -40,3 +40,10 @@ def stated_velocity_unit(text: str) -> str | None:
     """Return the one unit of velocity that the text names, or None."""
     found = [unit for unit, pattern in _UNITS.items() if re.search(pattern, text.upper())]
     return found[0] if len(found) == 1 else None
+
+
+def with_velocity_unit(text: str, unit: str) -> str:
+    """Return the text with `unit` in place of the one unit of velocity that it names, if any."""
+    if not (stated := stated_velocity_unit(text)):
+        return text
+    return re.sub(rf"(?:{_UNITS[stated]})[A-Z]*", unit.upper(), text, flags=re.IGNORECASE)

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Self
 
 import numpy as np
@@ -28,6 +28,7 @@ _WELL_COLUMN = re.compile(r"(well(bore)?|borehole|hole)[\W_]*(name|id)?|uwi|api"
 _SUBSEA = re.compile(
     r"tvd[\W_]*(ss|msl|srd)|sstvd|sub.?sea|(from|below) (msl|(mean )?sea.?level)", re.I
 )
+_OTHER_LEVEL = re.compile(r"(water.?depth|sea.?(bed|floor)|elevation)[^\n.;]*", re.I)
 _ELEVATION = re.compile(
     r"\b(e?kb|rkb|kelly bushing|datum (?:rt|kb|df))\b[ a-z]{0,20}[\s:=]*(\d+(?:\.\d+)?) ?(m|ft)\b",
     re.I,
@@ -117,6 +118,7 @@ class Logs:
             return "md"
         is_alone = len(curves.find(self.table, [DEPTH])) <= 1
         text = self.description(curve) if is_alone or self.header.descriptions else ""
+        text = _OTHER_LEVEL.sub("", text)
         is_vertical = name.startswith("tvd")
         if _SUBSEA.search(name) or (
             _SUBSEA.search(text) and (is_vertical or "depth" in text.lower())
@@ -274,7 +276,11 @@ def _one_well(table: Table, well: str | None) -> tuple[Table, LasHeader]:
     """Return the rows of one well from a table that may have a column of well names."""
     column = next((k for k, name in enumerate(table.names) if _WELL_COLUMN.fullmatch(name)), None)
     cells = [] if column is None else table.cells(column)
-    if len(names := list(dict.fromkeys(filter(None, cells)))) < 2:
+    names = list(dict.fromkeys(filter(None, cells)))
+    # A log such as the hole's size, or gamma rays in API units, changes far more often than a name.
+    changes = sum(above != own for above, own in pairwise(filter(None, cells)))
+    is_log = column is not None and table.is_numeric(column) and 2 * changes > len(cells)
+    if len(names) < 2 or is_log:
         return table, LasHeader()
     if well not in names:
         raise InputError(

@@ -74,3 +74,21 @@ def test_no_converted_cell_is_a_formula(table, tmp_path):
     convert_well(table("MD (m),@SUM,+SP\n1,-2.5,3\n"), tmp_path / "out.csv")
     cells = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))
     assert cells == [["MD [m]", "'@SUM", "'+SP"], ["1", "-2.5", "3"]]
+
+
+def test_a_log_of_the_hole_names_no_wells(table):
+    rows = (f"{k},{8.5 + k / 100},2000" for k in range(9))
+    assert len(read_well(table("\n".join(["MD (m),HOLE (in),VP (m/s)", *rows]))).depth) == 9
+
+
+@pytest.mark.parametrize(
+    ("title", "kind"),
+    [
+        ("Depths below sea level", "tvdss"),
+        ("Water depth below sea level: 120 m", ""),
+        ("KB elevation from MSL: 25 m", ""),
+    ],
+)
+def test_a_title_about_another_level_is_no_datum(table, title, kind):
+    logs = Logs.read(table(f"# {title}\nDepth (m),TWT (s)\n500,0.5\n900,0.8\n"))
+    assert logs.depth_kind(logs.depth_curve()) == kind

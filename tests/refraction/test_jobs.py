@@ -6,6 +6,8 @@ import pytest
 import hpcfwi
 from benchmarks.synthetic import write_shots
 from hpcfwi import workflows
+from hpcfwi.formats.models.depth_traces import traces_of
+from hpcfwi.formats.seismic.segy.writer import write_segy
 from hpcfwi.workflows.invert.inputs import InvertInputs
 from tests.refraction.lines import diving, marine, records, spread
 
@@ -75,6 +77,25 @@ def test_picks_lend_their_elevations_and_identify_the_run():
     hpcfwi.write_picks("picks.sgt", picks[1:])
     with pytest.raises(hpcfwi.InputError, match=r"start\.picks had other content"):
         hpcfwi.run(job("picks.sgt", flat=True))
+
+
+def test_a_section_is_a_start_although_its_position_was_rounded():
+    keys = job("auto", start={"top": 500, "gradient": 40, "spacing": 0.1, "depth": 15})
+    first = inputs_of(keys)
+    grid = first.grid
+    traces = traces_of(first.start.vp, 0.1, "v.sgy", grid.columns, grid.top + 0.004)
+    write_segy("v.sgy", traces, traces.blocks(), grid.notes())
+    again = inputs_of(keys | {"start": {"path": "v.sgy", "spacing": 0.1}})
+    assert np.array_equal(again.start.vp, first.start.vp)
+    assert again.grid.summary() == grid.summary()
+
+
+def test_a_wavelet_file_identifies_a_run_from_picks():
+    np.save("w.npy", hpcfwi.ricker(60, 50, 0.001))
+    hpcfwi.write_picks("picks.sgt", PICKS)
+    keys = job("picks.sgt", wavelet={"path": "w.npy"})
+    other = keys | {"start": {"top": 500, "gradient": 40}}
+    assert inputs_of(keys).digests["wavelet"] == inputs_of(other).digests["wavelet"]
 
 
 def test_bad_jobs_are_refused():

@@ -1,7 +1,7 @@
 """The files that an `invert` job reads: the observed data, the start model, any truth and wells."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,12 @@ from hpcfwi.inversion.start_models import Origin, StartFile, StartPicks
 from hpcfwi.storage.runs import RunFolder
 from hpcfwi.storage.versions import digest
 from hpcfwi.waves.model import Model
+from hpcfwi.waves.survey import Survey
 from hpcfwi.workflows.invert.grid import MapGrid
 from hpcfwi.workflows.invert.job import InvertJob
 from hpcfwi.workflows.invert.wells import PlacedLog
 
+_ROUNDING = 0.01  # m, of the coordinates in a SEG-Y model
 _MOVE_THE_MODEL = (
     "Set start.origin to the x, y and z of the model's first cell in the file's coordinates"
 )
@@ -74,7 +76,8 @@ class InvertInputs:
             folder = RunFolder(job.output)
             refraction = RefractionStart.of(keys, recording, folder, job.fixed_above, highest)
             recording, start = refraction.recording, refraction.tomogram.model
-            survey, given, digests = recording.survey, start.vp, digests | refraction.digests
+            survey = job.wavelet.applied_to(recording.survey) if job.wavelet else recording.survey
+            given, digests = start.vp, digests | refraction.digests
         else:
             start = keys.build(survey, highest)
             given = start.vp
@@ -106,8 +109,9 @@ def _read_around(
     if stated and start.origin == Origin():
         with suppress(InputError):
             recording = read_recording(origin=stated, axes=len(shape), **observed)
-            recording.survey.check_inside(shape, start.spacing, False)
-            return recording, stated
+            survey = _nudged_inside(recording.survey, (np.array(shape) - 1) * start.spacing)
+            survey.check_inside(shape, start.spacing, False)
+            return replace(recording, survey=survey), stated
     recording = read_recording(origin=start.origin, axes=len(shape), **observed)
     if (
         stated
@@ -119,6 +123,13 @@ def _read_around(
             f"puts its first cell at {stated}, but start.origin, which is used, is {start.origin}",
         )
     return recording, start.origin
+
+
+def _nudged_inside(survey: Survey, extent: Array) -> Survey:
+    """Move stations into a model that they miss only by the rounding of its stated position."""
+    points = np.concatenate([survey.sources, *survey.receivers])
+    shift = (-points.min(axis=0)).clip(0) - (points.max(axis=0) - extent).clip(0)
+    return survey.moved(shift.clip(-_ROUNDING, _ROUNDING), survey.wavelet, survey.dt)
 
 
 def _simulated_model(job: InvertJob, recording: Recording, start: Model) -> Array | None:

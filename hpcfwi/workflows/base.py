@@ -105,6 +105,10 @@ class Workflow(ABC, Generic[J]):
         """Return how the keys begin that must stay as they were in the run of this summary."""
         return ("",)
 
+    def stored_keys(self) -> dict[str, Any]:
+        """Return the content of the folder's `job.yaml`, which must mean what the job does."""
+        return self.job.model_dump(mode="json")
+
     @abstractmethod
     def choices(self) -> dict[str, Any]:
         """Return what was chosen from the data and the machine."""

@@ -50,7 +50,7 @@ def run_job(kind: WorkflowFactory, job: Job, cluster: Cluster | None = None) -> 
             summary |= {"choices": _choices(workflow), "warnings": accuracy_warnings}
             record = RunRecord(folder, summary, earlier.get("seconds", 0))
             record.update(status="running", progress=earlier.get("progress"))
-            folder.write_job(workflow.job.model_dump(mode="json"))
+            folder.write_job(workflow.stored_keys())
             with _recording_failure(record), _torch_within_allocation(workflow):
                 record.update(**workflow.run(record), status="done")
             _report(folder)

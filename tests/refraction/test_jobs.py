@@ -57,6 +57,9 @@ def test_automatic_picks_give_a_section_and_can_be_given_back():
 
 def test_a_larger_budget_continues_from_the_stored_tomogram(monkeypatch):
     hpcfwi.run(job("auto"))
+    stored = workflows.load("run/job.yaml", ["budget.shot_gradients=7"])[1]
+    assert stored.with_field_defaults().misfit == "cauchy"
+    assert not stored.physics.model_fields_set
     Path("run/picks.csv").write_text("edited")
     monkeypatch.delattr("hpcfwi.inversion.refraction_start.tomography")
     longer = job("auto", budget={"shot_gradients": 7}, bands=[40], prior="none")

@@ -33,6 +33,10 @@ class TomographyOnly(Workflow[InvertJob]):
         self.inputs = dict(self.given.digests)
         self.placement = Placement(1, 0, allocation.memory(), in_process=True)
 
+    def stored_keys(self) -> dict[str, Any]:
+        """Leave out the defaults, some of which the inversion has yet to choose from the data."""
+        return self.job.given_keys()
+
     def choices(self) -> dict[str, Any]:
         start = self.given.start
         grid = f"{' × '.join(map(str, start.shape))} at {start.spacing:g} m"

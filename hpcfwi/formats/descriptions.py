@@ -116,10 +116,13 @@ def _describe_shots(traces: Traces, keys: ShotKeys) -> dict[str, Any]:
         recorded_warnings() as problems,
     ):
         shots = Shots.of(traces, keys)
-        shots.on_line()
+        if not (is_areal := shots.is_areal):
+            shots.on_line()
     metadata: dict[str, Any] = {
         "geometry": f"{len(shots)} shots of {_span(shots.live.sum(axis=1))} receivers"
     }
+    if is_areal:
+        metadata["layout"] = "areal, for a 3-D model"
     for name, points in (("sources", shots.sources), ("receivers", shots.receivers)):
         spans = (f"{axis} {_span(points[..., i])} m" for i, axis in enumerate("zyx"))
         metadata[name] = ", ".join(spans)

@@ -39,9 +39,12 @@ class Origin(Settings):
 class StartFile(StartModel):
     """A start model in a file."""
 
+    header_keys = "unit", "origin"
+
     origin: Origin = Origin()
-    """Where the model's first cell lies in the coordinates of the shot records. By default it is
-    where an RSF or SEG-Y model says, provided that the stations then lie inside it, or else 0."""
+    """Where the model's first cell lies in the coordinates of the shot records. If it is left out,
+    it is where an RSF or SEG-Y model says, provided that the stations then lie inside it, or else
+    0."""
 
     def stated_origin(self, axes: int) -> Origin | None:
         """Return where the file puts the first cell, if that is over a cell away from `origin`."""

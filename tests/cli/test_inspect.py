@@ -11,7 +11,7 @@ from hpcfwi.cli.files import inspect
 from hpcfwi.cli.printing import print_table, spell_out_unprintable
 from hpcfwi.report.shot_records import shot_figure
 from hpcfwi.storage.inspection import describe
-from tests.segy_files import make_segy
+from tests.segy_files import make_segy, noise
 
 OFFSETS = 20 + 10 * np.arange(12)
 
@@ -43,6 +43,20 @@ def test_faults_are_listed_by_record_and_channel(tmp_path):
         assert problem.endswith(f"record {place}.")
     [problem] = describe(record(tmp_path / "far.sgy", 1, scale=10))["problems"]
     assert "move out at 10,000 m/s" in problem
+
+
+@pytest.mark.parametrize(
+    ("north", "east", "is_areal"),
+    [
+        (np.repeat([0, 50, 100, 150], 6), np.tile(50 * np.arange(6), 4), True),
+        (np.repeat([0, 100], 12), np.tile(25 * np.arange(12), 2), True),
+        (60 * np.sin(np.arange(24) / 3), 25 * np.arange(24), False),
+    ],
+)
+def test_only_a_line_is_faulted_for_its_projection(tmp_path, north, east, is_areal):
+    fields = {9: 1, 73: 990, 77: 1000, 81: 1000 + east, 85: 1000 + north}
+    found = describe(make_segy(tmp_path / "a.sgy", noise(24, 150), fields))
+    assert ("2-D model" not in str(found["problems"])) == ("layout" in found) == is_areal
 
 
 def test_the_figure_shows_the_stations_the_gather_and_the_spectrum(tmp_path, capsys):

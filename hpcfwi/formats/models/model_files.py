@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer
 
 from hpcfwi.base import files
 from hpcfwi.base.arrays import Array, finite_array
@@ -31,6 +31,13 @@ from hpcfwi.formats.units import (
 )
 
 Order = Literal["zx", "xz", "zyx", "xyz"]
+
+
+class _Default(str):
+    """A default argument that can be told from the same text given by the caller."""
+
+
+_UNIT_LEFT_OPEN = _Default("m/s")
 
 
 def _type_name(dtype: Any) -> Any:
@@ -145,8 +152,17 @@ class GridFile(FileOptions):
 class VelocityFile(GridFile):
     """A file that holds a P-wave velocity model."""
 
+    header_keys: ClassVar[tuple[str, ...]] = ("unit",)  # the file decides them unless they are set
+
     unit: VelocityUnit = "m/s"
-    """The unit of the file's velocities, if it states none itself."""
+    """The unit of the file's velocities. If it is left out, a unit that the file's header names is
+    used instead."""
+
+    @model_serializer(mode="wrap", when_used="json")
+    def _without_open_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Keep a stored job from overruling the file with defaults that nobody gave."""
+        left_open = set(self.header_keys) - self.model_fields_set
+        return {key: value for key, value in dump(self).items() if key not in left_open}
 
     def read(self, unit_key: str = "unit") -> Array:
         """Read the model in m/s. `unit_key` is the key that an error about the unit names."""
@@ -163,8 +179,8 @@ class VelocityFile(GridFile):
         return model
 
     def _unit_of(self, values: Array, unit_key: str) -> str:
-        """Return the file's own unit if `unit` is at its default and the values bear it out."""
-        if self.unit != "m/s" or not self.check_layout:
+        """Return the file's own unit if `unit` was left out and the values bear it out."""
+        if "unit" in self.model_fields_set or not self.check_layout:
             return self.unit
         stated = self.stated()
         unit = stated.unit or ("ft/s" if stated.in_feet else "m/s")
@@ -177,7 +193,7 @@ class VelocityFile(GridFile):
             warn_of(
                 self.path,
                 f"is read as {unit}, which its header names. Set {unit_key}: {unit} if that is "
-                "right, or check_layout: false if it is in m/s",
+                f"right, or else {unit_key}: m/s",
             )
             return unit
         warn_of(
@@ -207,7 +223,7 @@ def read_model(
     order: str = "zx",
     *,
     key: str | None = None,
-    unit: str = "m/s",
+    unit: str = _UNIT_LEFT_OPEN,
     **options: Any,
 ) -> Array:
     """Read a velocity model.
@@ -221,8 +237,8 @@ def read_model(
             SU trace is always a column of the model.
         key: The name of the array in a file that holds several. By default it is the only array, or
             the one with a usual name such as `vp`.
-        unit: The unit of the file's values: `m/s`, `km/s` or `ft/s`. With `m/s`, a unit that an RSF
-            or SEG-Y header states is used.
+        unit: The unit of the file's values: `m/s`, `km/s` or `ft/s`. If it is left out, a unit that
+            an RSF or SEG-Y header states is used.
         **options: For a raw file, `dtype` (`float32`, `float64`, `int16`, `uint16` or `int32`) and
             `byte_order` (`little` or `big`); float types and the byte order are detected by
             default. For SEG-Y and SU, `header_bytes`, `samples` and `sample_format`, as in
@@ -239,7 +255,8 @@ def read_model(
     Warns:
         AccuracyWarning: If the model may be scrambled, transposed or upside down.
     """
-    settings = {"path": path, "shape": shape, "order": order, "key": key, "unit": unit}
+    settings = {"path": path, "shape": shape, "order": order, "key": key}
+    settings |= {} if unit is _UNIT_LEFT_OPEN else {"unit": unit}
     return VelocityFile.parse(settings | options).read()
 
 

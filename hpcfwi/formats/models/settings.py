@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -14,7 +14,7 @@ from hpcfwi.errors import InputError, warn_of
 from hpcfwi.formats.arrays.stored_array import DENSITY_KEYS, SHEAR_KEYS
 from hpcfwi.formats.models.model_files import GridFile, VelocityFile
 from hpcfwi.formats.models.resampling import in_depth, on_square_cells
-from hpcfwi.formats.models.stated_grid import StatedGrid
+from hpcfwi.formats.models.stated_grid import SAME_SIZE, StatedGrid
 from hpcfwi.formats.units import (
     FOOT,
     DensityUnit,
@@ -23,8 +23,6 @@ from hpcfwi.formats.units import (
     check_velocities,
     to_si,
 )
-
-_SAME_SIZE = 0.01  # the relative difference of two cell sizes that rounded coordinates explain
 
 
 class Crop(Settings):
@@ -123,15 +121,23 @@ ShearVelocity = Annotated[
 ]
 
 
+_Cells = Annotated[
+    Annotated[list[Positive], Field(min_length=2, max_length=3), Tag("<sizes>")]
+    | Annotated[Literal["spacing"], Tag("<word>")],
+    Discriminator(lambda value: "<word>" if value == "spacing" else "<sizes>"),
+]
+
+
 class ModelFile(Velocity):
     """A P-wave velocity model in a file, with its grid spacing."""
 
     spacing: Positive
     """The grid spacing in m, which is the same along every axis. A file whose cells have another
     size is resampled to it. A list of sizes stands for `cells`, and the smallest is used."""
-    cells: Annotated[list[Positive], Field(min_length=2, max_length=3)] | None = None
-    """The size of the file's cells in m, as [z, x] or [z, y, x]. By default it is what the file
-    states, or else `spacing`. Giving it also says that the file is in depth."""
+    cells: _Cells | None = None
+    """The size of the file's cells in m, as [z, x] or [z, y, x], or the word `spacing` for square
+    cells of that size. By default it is what the file states, or else `spacing`. Giving it also
+    says that the file is in depth."""
 
     @model_validator(mode="before")
     @classmethod
@@ -147,13 +153,21 @@ class ModelFile(Velocity):
     def load(self, key: str) -> Array:
         """Read and crop the model, in m/s, and resample it to square cells in depth."""
         model, stated = self.read(f"{key}.unit"), StatedGrid() if self.cells else self.stated()
-        if self.cells and len(self.cells) != model.ndim:
+        given = [self.spacing] * model.ndim if self.cells == "spacing" else self.cells
+        if given and len(given) != model.ndim:
             raise InputError(
                 f"{key}.cells: the model is {model.ndim}-D. Give a size for each axis."
             )
         if stated.times:
             model = self._in_depth(model, stated, key)
-        cells = self.cells or self._stated_cells(stated, model.ndim, key)
+        elif stated.may_be_time:
+            warn_of(
+                self.path,
+                "its header mentions time or stacking velocities, but does not make clear that the "
+                "samples are in time, so they are read as interval velocities in depth. If that is "
+                f"right, set {key}.cells: spacing, and otherwise convert the model to depth",
+            )
+        cells = given or self._stated_cells(stated, model.ndim, key)
         return on_square_cells(self.crop.apply(model, key), cells, self.spacing, self.path)
 
     def _in_depth(self, model: Array, stated: StatedGrid, key: str) -> Array:
@@ -178,7 +192,7 @@ class ModelFile(Velocity):
         sizes[0] = np.nan if stated.times else sizes[0]
 
         def fits(factor: float) -> Array:
-            return abs(factor * sizes / self.spacing - 1) <= _SAME_SIZE
+            return abs(factor * sizes / self.spacing - 1) <= SAME_SIZE
 
         # Sizes seldom come with a unit, and the job's spacing shows if they are in km or feet.
         sizes *= next((unit for unit in (1, 1000, FOOT) if fits(unit).any()), 1)

@@ -14,6 +14,7 @@ from hpcfwi.formats.seismic.segy import text_header
 from hpcfwi.formats.seismic.traces import Traces
 from hpcfwi.formats.units import FOOT, TO_SI
 
+SAME_SIZE = 0.01  # the relative difference of two cell sizes that rounded coordinates explain
 _USUAL_INTERVALS = 1000, 2000, 4000, 8000  # in µs; programs write these whatever the samples are
 _LENGTHS = {"m": 1.0, "km": 1000.0, "ft": FOOT, "kft": 1000 * FOOT}
 _SMALLEST_IN_METRES = 0.1  # a smaller step without a unit is in km
@@ -25,7 +26,8 @@ class StatedGrid:
 
     Attributes:
         cells: The size of a cell along z, y and x.
-        is_sure: Whether the size along z is beyond doubt. SEG-Y has no field for it.
+        is_sure: Whether the size along z is beyond doubt. SEG-Y has no field for it, so a second
+            statement must bear out its sample interval.
         first: The `(z, y, x)` position of the first cell, with z as depth below the datum.
         heading: The unit `(y, x)` vector along the model's x axis.
         unit: The unit of the velocities.
@@ -33,6 +35,7 @@ class StatedGrid:
         times: The first time and the interval in s, if the vertical axis is two-way time.
         is_rms: Whether the values are RMS velocities.
         is_inferred: Whether the cells come from trace headers that no text calls a depth model's.
+        may_be_time: Whether the text mentions time without settling what the vertical axis is.
     """
 
     cells: tuple[float, float, float] = (np.nan, np.nan, np.nan)
@@ -44,6 +47,7 @@ class StatedGrid:
     times: tuple[float, float] | None = None
     is_rms: bool = False
     is_inferred: bool = False
+    may_be_time: bool = False
 
     @classmethod
     def of_arrays(cls, arrays: Mapping[str, LazyArray], path: str, is_x_first: bool) -> Self:
@@ -85,24 +89,27 @@ class StatedGrid:
         text = traces.file_header.text if traces.file_header else ""
         # The interval field is meant for µs. It holds a depth step in mm, or a small one in m.
         stored = round(1e6 * (traces.interval or 0), 3)
-        is_sure = traces.domain == "depth" or text_header.OWN_MARK in text
-        is_unset = not stored or (stored == _USUAL_INTERVALS[0] and not is_sure)
+        is_own, written = text_header.OWN_MARK in text, text_header.stated_depth_step(text)
+        is_depth = traces.domain == "depth" or is_own
+        is_unset = not stored or (stored == _USUAL_INTERVALS[0] and not is_depth)
         columns, (across, along) = _columns(traces)
         top = -float(header_length(traces, "datum_elevation")[0])
         top += traces.length_unit * 1000 * float(traces.delays[0]) * (times is None)
         dy, dx = (float(np.hypot(*step)) or np.nan for step in (across, along))
-        is_in_mm = stored > 100 or text_header.OWN_MARK in text or abs(stored / dx - 1000) < 100
+        is_in_mm = stored > 100 or is_own or abs(stored / dx - 1000) < 100
         dz = traces.length_unit * (stored / 1000 if is_in_mm else stored)
+        is_borne_out = abs(dz / (written or dx) - 1) <= SAME_SIZE
         return cls(
-            cells=(np.nan if is_unset else dz, dy, dx),
-            is_sure=is_sure or stored not in _USUAL_INTERVALS,
+            cells=(written or (np.nan if is_unset else dz), dy, dx),
+            is_sure=is_own or (is_borne_out and (is_depth or stored not in _USUAL_INTERVALS)),
             first=(top, columns[0], columns[1]) if along.any() else None,
             heading=(along[0] / dx, along[1] / dx) if along.any() else (0.0, 1.0),
             unit=text_header.stated_velocity_unit(text),
             in_feet=traces.length_unit != 1,
             times=times,
             is_rms=text_header.states_rms(text),
-            is_inferred=not is_sure,
+            is_inferred=not is_depth,
+            may_be_time=traces.domain is None and text_header.mentions_time(text),
         )
 
 

@@ -1,7 +1,7 @@
 """Shot records: traces grouped into common-shot gathers, with source and receiver positions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -21,7 +21,13 @@ from hpcfwi.formats.seismic.geometry.components import (
 )
 from hpcfwi.formats.seismic.geometry.locating import ShotKeys, locate
 from hpcfwi.formats.seismic.geometry.neighbours import place_idle_traces
-from hpcfwi.formats.seismic.geometry.stations import TraceStations, header_length, line_direction
+from hpcfwi.formats.seismic.geometry.stations import (
+    TraceStations,
+    covers_area,
+    header_length,
+    labels,
+    line_direction,
+)
 from hpcfwi.formats.seismic.shot_files import open_together
 from hpcfwi.formats.seismic.trace_files import TraceFile
 from hpcfwi.formats.seismic.traces import TraceOptions, Traces
@@ -29,6 +35,7 @@ from hpcfwi.formats.seismic.traces import TraceOptions, Traces
 # Trace identification codes (bytes 29-30) of dead and dummy traces, and of auxiliary ones: time
 # break, uphole, sweep, timing, water break, gun signatures, and a vibrator's signals.
 _DEAD_CODES, _AUXILIARY_CODES = (2, 3), (*range(4, 11), *range(18, 22))
+_VERBATIM_IDLE_CODES, _VERBATIM_MISREAD_CODES = range(2, 11), range(12, 22)
 _MAX_DELAY = 60  # s
 _MAX_CROOKEDNESS = 0.05  # the stations' spread across a 2-D line, over its length
 _MAX_SHORTENING = 0.05  # of an offset, by the projection on a line
@@ -104,6 +111,8 @@ class Shots:
                 f"{traces.path}: every trace is marked as dead or auxiliary in trace header bytes "
                 "29-30. Check the file, or move that field by header_bytes: {trace_kind: ...}."
             )
+        if keys.geometry == "verbatim":
+            return cls._verbatim(traces, keys.delay)
         names, components = choose_components(traces, seismic, keys.component)
         stations = TraceStations.stated(traces, components >= 0)
         shots = locate(stations, components, keys)
@@ -115,6 +124,34 @@ class Shots:
             seconds = max(delays.max(), 0) + traces.shape[1] * traces.known_interval()
             offsets.check_reach(stations, seconds)
         index, columns = _arranged(traces.path, shots, components.clip(0))
+        recorded = names[0] if len(names) == 1 else tuple(names[k] for k in columns)
+        emitted = keys.source or source_type(stations, shots, names)
+        return replace(cls._at(stations, index, delays), components=recorded, source_type=emitted)
+
+    @classmethod
+    def _verbatim(cls, traces: Traces, delay: float | None) -> "Shots":
+        """Group all traces by their record and exact source position, and mend nothing.
+
+        Runs of version 0.1 resume on this reading, so its result must not change.
+        """
+        codes, everywhere = traces.header("trace_kind"), np.ones(len(traces), bool)
+        if not offsets.has_stations(traces):
+            raise offsets.no_stations(traces.path)
+        stations = TraceStations.stated(traces, ~np.isin(codes, _VERBATIM_IDLE_CODES))
+        if np.isin(codes, _VERBATIM_MISREAD_CODES).any():
+            stations.warn(
+                "trace header bytes 29-30 mark geophones or a vibrator's signals, but geometry: "
+                "verbatim fits them as pressure, as version 0.1 did. To read them as marked, run "
+                "the job without that key into a new output"
+            )
+        shots = labels(traces.header("record"), *stations.sources.T)
+        index, _ = _arranged(traces.path, shots, np.zeros_like(shots))
+        return cls._at(stations, index, _delays(traces, everywhere, delay))
+
+    @classmethod
+    def _at(cls, stations: TraceStations, index: Array, delays: Array) -> "Shots":
+        """Build shots of pressure from `(shot, receiver)` trace indices that are padded with −1."""
+        traces = stations.traces
         # Padding repeats the trace before it, or at the start of a row the first one after it.
         before = np.maximum.accumulate(np.where(index >= 0, np.arange(index.shape[1]), -1), axis=1)
         nearest = np.where(before >= 0, before, (index >= 0).argmax(axis=1)[:, None])
@@ -127,8 +164,6 @@ class Shots:
             index=np.where((index >= 0) & stations.live[index], index, -1),
             delays=delays[filled],
             dt=traces.known_interval(),
-            components=names[0] if len(names) == 1 else tuple(names[k] for k in columns),
-            source_type=keys.source or source_type(stations, shots, names),
         )
 
     def __len__(self) -> int:
@@ -138,6 +173,13 @@ class Shots:
     def live(self) -> Array:
         """A `(shot, receiver)` array that is false for padding and for dead or auxiliary traces."""
         return self.index >= 0
+
+    @property
+    def is_areal(self) -> bool:
+        """Whether the sources, or the receivers of the fullest shot, cover an area, as in 3-D."""
+        fullest = self.live.sum(axis=1).argmax()
+        spread = self.receivers[fullest, self.live[fullest]]
+        return covers_area(self.sources[:, 1:]) or covers_area(spread[:, 1:])
 
     @property
     def samples(self) -> int:
@@ -165,7 +207,8 @@ class Shots:
         for trace, steps in zip(values, np.round(self.delays[shot] / self.dt, 6), strict=True):
             if steps:
                 trace[:] = shift(trace, steps, order=5 if steps % 1 else 0, mode="grid-constant")
-        if (radial := self.traces.header("trace_kind")[self.index[shot]] == RADIAL_CODE).any():
+        radial = self.traces.header("trace_kind")[self.index[shot]] == RADIAL_CODE
+        if radial.any() and self.components != "pressure":
             apart = (self.receivers[shot] - self.sources[shot])[:, 1:]
             values[radial & (apart @ line_direction(self.receivers[shot, :, 1:]) < 0)] *= -1
         return np.ascontiguousarray(values[:, : self.samples].T)

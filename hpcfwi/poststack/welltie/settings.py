@@ -43,6 +43,9 @@ class WellFile(Settings):
     elevation: Number | None = None
     """The height above sea level from which depth is measured, such as the kelly bushing's, in m.
     By default the well's files give it. It relates TVDSS to the other depths."""
+    convert_depths: bool = True
+    """Whether MD, TVD and TVDSS are converted into each other. If false, the depths of the log, the
+    checkshots and the track are taken as one vertical axis, as in version 0.1."""
     drift: bool = True
     """Whether the integrated sonic is stretched to meet every checkshot. If false, it is only
     shifted to fit them, which suits rough checkshots."""

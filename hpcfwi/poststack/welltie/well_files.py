@@ -90,12 +90,17 @@ def _read_in_time(file: WellFile, locator: WellLocator, key: str) -> tuple[str, 
     table = Logs.read(file.checkshots, well=file.name) if file.checkshots else None
     hole = Borehole.of([logs, table] if table else [logs], track, file.elevation)
     kind = logs.depth_kind(logs.depth_curve(file.depth)) or "md"
-    depth, measured = well.depth, hole.convert(well.depth, kind, "md")
-    checkshots = _at_log_depths(table, kind, hole, subject) if table else None
-    logged = measured[np.isfinite(velocity)]
-    if kind == "md" and track and (track.is_survey or locator.is_deviated(file, track, logged)):
-        depth = _descending(hole, depth)
-        checkshots = checkshots and Checkshots(_descending(hole, checkshots.depth), checkshots.time)
+    depth = measured = well.depth
+    if file.convert_depths:
+        measured = hole.convert(depth, kind, "md")
+        checkshots = _at_log_depths(table, kind, hole, subject) if table else None
+        logged = measured[np.isfinite(velocity)]
+        if kind == "md" and track and (track.is_survey or locator.is_deviated(file, track, logged)):
+            depth = _descending(hole, depth)
+            if checkshots:
+                checkshots = checkshots._replace(depth=_descending(hole, checkshots.depth))
+    else:
+        checkshots = checkshots_of(table) if table else None
     times = two_way_times(depth, velocity, _calibration(file, checkshots, depth, velocity, subject))
     times += file.shift or 0
     known = np.isfinite(log)

@@ -106,7 +106,7 @@ def _read_around(
     That is the job's, or else the one that the model's file states, if the stations then fit.
     """
     stated = start.stated_origin(len(shape))
-    if stated and start.origin == Origin():
+    if stated and "origin" not in start.model_fields_set:
         with suppress(InputError):
             recording = read_recording(origin=stated, axes=len(shape), **observed)
             survey = _nudged_inside(recording.survey, (np.array(shape) - 1) * start.spacing)

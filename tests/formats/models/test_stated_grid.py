@@ -83,10 +83,38 @@ def test_an_interval_that_may_be_a_time_is_only_remarked_on(tmp_path):
         assert np.array_equal(load(path, spacing=10), earth(10, 10))
 
 
+@pytest.mark.parametrize("text", ["", "DEPTH DOMAIN"])
+@pytest.mark.parametrize("interval", [500, 3000])
+def test_an_interval_that_nothing_bears_out_is_only_remarked_on(tmp_path, interval, text):
+    model, fields = earth(10, 10), {181: 10 * np.arange(41)}
+    path = make_segy(tmp_path / "v.sgy", model.T.copy(), fields, interval=interval, text=text)
+    with pytest.warns(AccuracyWarning, match="leave doubt"):
+        assert np.array_equal(load(path, spacing=10), model)
+    assert np.array_equal(load(path, spacing=10, cells="spacing"), model)
+
+
+def test_a_depth_step_in_the_text_overrules_or_bears_out_the_interval(tmp_path):
+    path, text = tmp_path / "v.sgy", "from smoothed stacking velocities, DZ = 10 M"
+    make_segy(path, earth(10, 20).T.copy(), {181: 20 * np.arange(21)}, interval=3000, text=text)
+    assert load(path, spacing=10) == pytest.approx(earth(10, 10), rel=1e-5)
+    make_segy(path, earth(10, 20).T.copy(), {181: 20 * np.arange(21)}, interval=10_000, text=text)
+    assert load(path, spacing=20).shape == earth(20, 20).shape
+
+
+@pytest.mark.parametrize(
+    "text", ["input: PSTM gathers", "Stacking velocities", "Built from RMS velocities in TWT"]
+)
+def test_a_mention_of_time_does_not_convert_a_model(tmp_path, text):
+    path = make_segy(tmp_path / "v.sgy", earth(10, 10).T.copy(), interval=10_000, text=text)
+    with pytest.warns(AccuracyWarning, match="read as interval velocities in depth"):
+        assert np.array_equal(load(path, spacing=10), earth(10, 10))
+
+
 def test_rms_velocities_in_time_become_interval_velocities_in_depth(tmp_path):
     times = 0.004 * np.arange(1, 101)  # 200 m at 2000 m/s over 300 m at 3000 m/s
     rms = np.sqrt((2000**2 * times.clip(max=0.2) + 3000**2 * (times - 0.2).clip(0)) / times)
-    path = make_segy(tmp_path / "v.sgy", np.tile(rms, (3, 1)), {109: 4}, text="Stacking velocities")
+    text = "Stacking velocities in two-way time, from PSTM gathers"
+    path = make_segy(tmp_path / "v.sgy", np.tile(rms, (3, 1)), {109: 4}, text=text)
     with pytest.warns(AccuracyWarning, match="RMS velocities in time"):
         profile = load(path, spacing=25)[:, 1]
     assert profile[:21] == pytest.approx([2000] * 9 + [3000] * 12, rel=1e-4)

@@ -1,8 +1,8 @@
 """The order in which the stations are completed and checked, and the keys that steer it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from hpcfwi.base.arrays import Array
 from hpcfwi.base.settings import Location, Number, Settings
@@ -31,13 +31,23 @@ class ShotKeys(Settings):
     stations: Location | None = None
     """A table of positions that replace those in the headers: a profile of x and elevation, or x,
     y, elevation and depth by `record` and `channel`, by `station` or by `distance`."""
-    geometry: Literal["auto", "coordinates", "offsets"] = "auto"
+    geometry: Literal["auto", "coordinates", "offsets", "verbatim"] = "auto"
     """`auto` checks coordinates against offsets and each header against its neighbours, and mends
     what it can. `coordinates` takes the positions as stated, and `offsets` puts each receiver at
-    its offset from its source."""
+    its offset from its source. `verbatim` reads as version 0.1 did: dead and auxiliary traces keep
+    their stated positions too, nearby sources are not joined, and every trace records pressure."""
     delay: Number | None = None
     """The time of the first sample after the shot, in s. It is negative if the recording starts
     before the shot. By default it is each trace's delay in the headers."""
+
+    @model_validator(mode="after")
+    def _check_verbatim(self) -> Self:
+        if self.geometry == "verbatim" and (self.component or self.source or self.stations):
+            raise ValueError(
+                "geometry: verbatim takes no component, source or stations. Remove them, or set "
+                "geometry: coordinates"
+            )
+        return self
 
 
 def locate(stations: TraceStations, components: Array, keys: ShotKeys) -> Array:

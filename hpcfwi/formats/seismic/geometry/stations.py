@@ -10,6 +10,8 @@ from hpcfwi.errors import warn_of
 from hpcfwi.formats.seismic.segy.headers import scaled
 from hpcfwi.formats.seismic.traces import Traces
 
+_MOST_POINTS = 1000  # that are compared in pairs
+
 
 @dataclass
 class TraceStations:
@@ -98,3 +100,19 @@ def line_direction(points: Array) -> Array:
         return np.array([0.0, 1.0])
     direction = np.linalg.eigh(np.cov(points.T))[1][:, 1]
     return direction * np.sign(direction[abs(direction).argmax()])
+
+
+def covers_area(points: Array) -> bool:
+    """Return whether `(point, 2)` map positions cover an area, and do not follow a line.
+
+    In an area, most points have another one abreast of them. On a line few do, even if it winds.
+    """
+    points = np.unique(points, axis=0)
+    points = points[np.random.default_rng(0).permutation(len(points))[:_MOST_POINTS]]
+    direction = line_direction(points)
+    along, across = (
+        abs(np.subtract.outer(*[points @ axis] * 2))
+        for axis in (direction, direction[::-1] * [1, -1])
+    )
+    is_abreast = across > np.maximum(2 * along, max(across.max() / 4, along.max() / 100))
+    return bool(is_abreast.any(axis=1).mean() > 0.5)

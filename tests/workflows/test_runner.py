@@ -47,7 +47,7 @@ JOBS = sorted((Path(__file__).parents[2] / "jobs").rglob("*.yaml"))
         ("bands=[0.01]", "holds nothing below"),
         ("fixed_above=9000", "fixes the whole model"),
         ("budget=600", "should be a group of keys"),
-        ("budget.shot_gradients=0", "greater than 0"),
+        ("budget.shot_gradients=0", "Give at least 1, or start from picks"),
         ("compute.workers=999", "cannot be placed"),
         ("output=km.npy", "km.npy"),
     ],

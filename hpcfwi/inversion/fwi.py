@@ -313,8 +313,9 @@ class Inversion:
         """
         problem, done = self.problem, state.iterations
         is_due = schedule.progress_at(done - 1) < CHECK_AT <= schedule.progress_at(done)
-        is_short = 2 * schedule.last * schedule.batch < problem.budget(None)
-        if is_short or schedule.early_arrivals or not (is_due and problem.early_arrivals):
+        if schedule.early_arrivals or not (is_due and problem.early_arrivals):
+            return False
+        if 2 * schedule.last * schedule.batch < problem.budget(None):
             return False
         medium = problem.medium(problem.earth.rock.model(state.parameters, state.laws))
         shots = spread_evenly(schedule.shots, _SHOTS_TO_CHECK)

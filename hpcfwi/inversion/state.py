@@ -84,8 +84,8 @@ class InversionState:
     def restarted(self, first: Self, schedule: Schedule) -> tuple[Self, Schedule]:
         """Go back to the state `first`, and spend the rest of the budget on the early arrivals."""
         rest = replace(schedule, first=self.iterations, progress=0.0, early_arrivals=True)
-        kept = {"iterations": self.iterations, "laws": self.laws, "schedule": _extent(rest)}
-        return replace(first, **kept), rest  # type: ignore[arg-type]
+        state = replace(first, iterations=self.iterations, laws=self.laws, schedule=_extent(rest))
+        return state, rest
 
     def save(self, path: files.PathLike) -> None:
         """Write the state to `path.safetensors` and `path.json`."""
